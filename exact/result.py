@@ -1,0 +1,59 @@
+"""What planning returns."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from exact.checker import check
+from metro_env.errors import InvalidPlanError
+from metro_env.plan import Plan
+from metro_env.vehicles import deal_vehicles
+
+Status = Literal["optimal", "feasible"]
+
+
+@dataclass(frozen=True)
+class Result:
+    """A checked plan, and what is proven about it."""
+
+    plan: Plan
+    method: str
+    status: Status  # "optimal" only when every stage is proven
+    seconds: float  # planning alone
+    vehicles_bound: int | None = None  # no plan has fewer vehicles, in the objective's count
+    full_length_bound: int | None = None  # no plan within these vehicles has more
+    warnings: tuple[str, ...] = ()
+
+    def summary(self) -> dict[str, object]:
+        """The headline figures, as ``metro solve --json`` prints them."""
+        plan = self.plan
+        return {
+            "line": plan.line.name,
+            "method": self.method,
+            "objective": plan.line.objective,
+            "status": self.status,
+            "pullouts": plan.pullouts,
+            "fleet": plan.fleet,
+            "trains": plan.trains,
+            "full_length": plan.full_length,
+            "vehicles_bound": self.vehicles_bound,
+            "full_length_bound": self.full_length_bound,
+            "seconds": round(self.seconds, 4),
+            "warnings": list(self.warnings),
+        }
+
+
+def checked(result: Result) -> Result:
+    """The one way out for a plan: deal it to vehicles, check it, and label it."""
+    plan = deal_vehicles(result.plan)
+    verdict = check(plan)
+    if not verdict.valid:
+        raise InvalidPlanError(
+            f"{result.method} made a plan that the checker rejects: {verdict.violations[0]}"
+        )
+    details = {
+        "seconds": round(result.seconds, 4),
+        "vehicles_bound": result.vehicles_bound,
+        "full_length_bound": result.full_length_bound,
+    }
+    labelled = replace(plan, method=result.method, status=result.status, details=details)
+    return replace(result, plan=labelled)

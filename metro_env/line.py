@@ -1,0 +1,118 @@
+"""The problem: a metro line, its service and its rules. Durations are in seconds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+from metro_env.timetable import Direction, Timetable
+
+Objective = Literal["pullouts", "fleet"]
+OBJECTIVES: tuple[Objective, Objective] = ("pullouts", "fleet")
+
+
+class Range(NamedTuple):
+    """Both limits are allowed."""
+
+    min: int
+    max: int
+
+
+class Frequency(NamedTuple):
+    """Of any ``of`` consecutive trains scheduled over a section, ``at_least`` run."""
+
+    at_least: int
+    of: int
+
+
+class FrequencyRules(NamedTuple):
+    """One rule for each direction and each end of its run: (33) to (36), in that order.
+
+    A ``start`` rule holds on the sections before the furthest turnback where that direction's
+    trains can start. An ``end`` rule holds on those after the nearest where they can end.
+    """
+
+    down_start: Frequency
+    down_end: Frequency
+    up_start: Frequency
+    up_end: Frequency
+
+    @classmethod
+    def everywhere(cls, at_least: int, of: int) -> "FrequencyRules":
+        return cls(*[Frequency(at_least, of)] * 4)
+
+
+@dataclass(frozen=True)
+class Station:
+    name: str
+    # Run times by speed: to the next station in down order, and back from it.
+    run_down: Mapping[str, int] = field(default_factory=dict)
+    run_up: Mapping[str, int] = field(default_factory=dict)
+    # A turnback: the directions in which a vehicle can leave after a short turn here.
+    turns_to: tuple[Direction, ...] = ()
+    dwell: Range | None = None  # None: the line's
+    turnaround: Range | None = None  # None: the line's
+    lat: float | None = None
+    lon: float | None = None
+
+
+@dataclass(frozen=True)
+class Period:
+    """A run of trains at one speed. Its headways are those *behind* each of its trains."""
+
+    name: str
+    speed: str
+    headway: int
+    trains: Mapping[Direction, int]
+    arrival_headway: int | None = None  # None: the same as between departures
+
+
+@dataclass(frozen=True)
+class Depot:
+    name: str
+    access: Mapping[str, int]  # station name -> time between it and the depot
+    layover: int = 0
+
+
+@dataclass(frozen=True)
+class Line:
+    """A line has ``periods``, from which stage 1 makes its timetable, or a ``given_timetable``."""
+
+    name: str
+    stations: tuple[Station, ...]  # in down order
+    depots: tuple[Depot, ...]  # no station is served by two
+    turnaround: Range
+    frequency: FrequencyRules
+    dwell: Range | None = None  # None only with a given timetable: dwells stay as published
+    periods: tuple[Period, ...] = ()
+    first_departure: Mapping[Direction, int] = field(default_factory=dict)
+    given_timetable: Timetable | None = None
+    min_headway: int | None = None  # limits the retiming of a given timetable
+    balanced: bool = True
+    objective: Objective = "pullouts"
+    timezone: str | None = None
+
+    @cached_property
+    def timetable(self) -> Timetable:
+        """The given timetable, or else stage 1's earliest one."""
+        from metro_env.earliest import earliest_timetable  # it imports this module
+
+        if self.given_timetable is not None:
+            return self.given_timetable
+        return earliest_timetable(self)
+
+    def dwell_at(self, station: int) -> Range | None:
+        return self.stations[station].dwell or self.dwell
+
+    def turnaround_at(self, station: int) -> Range:
+        return self.stations[station].turnaround or self.turnaround
+
+    def depot_at(self, station: int) -> Depot | None:
+        name = self.stations[station].name
+        return next((depot for depot in self.depots if name in depot.access), None)
+
+    def run_times(self, direction: Direction, speed: str) -> list[int]:
+        """The time over each section, in running order."""
+        if direction == "down":
+            return [station.run_down[speed] for station in self.stations[:-1]]
+        return [station.run_up[speed] for station in self.stations[-2::-1]]

@@ -1,0 +1,80 @@
+"""The trains of one service day and their times."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Direction = Literal["down", "up"]
+DIRECTIONS: tuple[Direction, Direction] = ("down", "up")
+IntArray = NDArray[np.int64]
+BoolArray = NDArray[np.bool_]
+
+OUTSIDE_SPAN = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Timetable:
+    """One row per train, in any order, and one column per station, in down order.
+
+    Times are ``OUTSIDE_SPAN`` where a train is not scheduled.
+    """
+
+    ids: tuple[str, ...]
+    down: BoolArray  # (trains,)
+    arrivals: IntArray  # (trains, stations)
+    departures: IntArray  # (trains, stations)
+    passes: frozenset[tuple[int, int]] = frozenset()  # (train, station) run through, no stop
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Timetable)
+            and (self.ids, self.passes) == (other.ids, other.passes)
+            and np.array_equal(self.down, other.down)
+            and np.array_equal(self.arrivals, other.arrivals)
+            and np.array_equal(self.departures, other.departures)
+        )
+
+    @cached_property
+    def first(self) -> IntArray:
+        """The first station of each train's span."""
+        return np.where(self.down, *self._span_limits)
+
+    @cached_property
+    def last(self) -> IntArray:
+        """The last station of each train's span."""
+        return np.where(~self.down, *self._span_limits)
+
+    @cached_property
+    def first_departures(self) -> IntArray:
+        return self.departures[np.arange(len(self)), self.first]
+
+    @cached_property
+    def last_arrivals(self) -> IntArray:
+        return self.arrivals[np.arange(len(self)), self.last]
+
+    @cached_property
+    def stops(self) -> BoolArray:
+        """(trains, stations): where each train is scheduled to stop."""
+        stops: BoolArray = self.arrivals != OUTSIDE_SPAN
+        for train, station in self.passes:
+            stops[train, station] = False
+        return stops
+
+    def direction(self, train: int) -> Direction:
+        return "down" if self.down[train] else "up"
+
+    def span(self, train: int) -> range:
+        """The stations that a train is scheduled over, in running order."""
+        step = 1 if self.down[train] else -1
+        return range(int(self.first[train]), int(self.last[train]) + step, step)
+
+    @cached_property
+    def _span_limits(self) -> tuple[IntArray, IntArray]:
+        scheduled = self.arrivals != OUTSIDE_SPAN
+        return scheduled.argmax(axis=1), scheduled.shape[1] - 1 - scheduled[:, ::-1].argmax(axis=1)
