@@ -1,0 +1,5 @@
+"""The ``metro`` command."""
+
+from metro_cli.app import main
+
+__all__ = ["main"]

@@ -1,0 +1,3 @@
+from metro_cli import main
+
+main()

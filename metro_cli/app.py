@@ -1,0 +1,67 @@
+"""Gathers the subcommands, and turns the product's errors into messages and exit codes."""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from metro_cli.output import note, say
+
+_SUBCOMMANDS = (
+    "solve",
+    "check",
+    "compare",
+    "tradeoff",
+    "report",
+    "generate",
+    "train",
+    "evaluate",
+    "import-gtfs",
+    "export-gtfs",
+    "export-tables",
+)
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _name in _SUBCOMMANDS:
+    if find_spec(f"metro_cli.{_name.replace('-', '_')}"):
+        app.command(_name)(import_module(f"metro_cli.{_name.replace('-', '_')}").command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        say(f"metro-env {version('metro-env')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Plan a metro line's short turns and vehicle circulations.
+
+    Exit codes: 0 done; 1 the plan is invalid or none exists; 2 bad input.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="metro")
+    except Exception as error:
+        from metro_env.errors import InputError, MetroError  # late, to keep --help quick
+
+        if not isinstance(error, MetroError):
+            raise
+        note(f"error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)

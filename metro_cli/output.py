@@ -1,0 +1,74 @@
+"""Printing. Results go to standard output and all else to standard error; names stay text."""
+
+import json
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from time import monotonic
+from typing import TextIO
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_NUMBER = re.compile(r"[-+<>≥≤]?\s?\d|^-?$")
+_LOG_EVERY_SECONDS = 5.0
+
+
+def say(text: str = "") -> None:
+    print(_printable(text, sys.stdout))
+
+
+def note(text: str) -> None:
+    print(_printable(text, sys.stderr), file=sys.stderr)
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value, indent=2))
+
+
+def print_table(
+    headings: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None
+) -> None:
+    """Columns of numbers are set to the right. None prints as a dash."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    cells = [["-" if c is None else _printable(str(c), sys.stdout) for c in row] for row in rows]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for column, heading in enumerate(headings):
+        numeric = all(_NUMBER.match(row[column]) for row in cells)
+        table.add_column(Text(heading), justify="right" if numeric else "left", overflow="fold")
+    for row in cells:
+        table.add_row(*map(Text, row))
+    if title:
+        say(title)
+    Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+@contextmanager
+def status_line() -> Iterator[Callable[[str], None]]:
+    """Yield a function that shows progress: in place on a terminal, now and then in a log."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.text import Text
+
+        with Console(stderr=True).status("") as status:
+            yield lambda text: status.update(Text(_printable(text, sys.stderr)))
+        return
+    last = monotonic()
+
+    def log(text: str) -> None:
+        nonlocal last
+        if monotonic() - last >= _LOG_EVERY_SECONDS:
+            last = monotonic()
+            note(text)
+
+    yield log
+
+
+def _printable(text: str, stream: TextIO) -> str:
+    """Spell out escape codes, and whatever the stream's encoding lacks."""
+    text = _CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
+    encoding = stream.encoding or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)

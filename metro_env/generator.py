@@ -1,0 +1,217 @@
+"""Seeded, plausible lines for training and testing."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from metro_env.earliest import numbered_ids
+from metro_env.errors import InputError
+from metro_env.line import (
+    Depot,
+    Frequency,
+    FrequencyRules,
+    Line,
+    Objective,
+    Period,
+    Range,
+    Station,
+)
+from metro_env.timetable import OUTSIDE_SPAN, Direction, IntArray, Timetable
+
+_USUAL_RULES = ((1, 2), (2, 3), (3, 4))
+_ALL_RULES = (*_USUAL_RULES, (1, 3), (2, 4), (3, 5), (4, 5), (1, 1))
+
+
+@dataclass(frozen=True)
+class Family:
+    """What a kind of line is drawn from. A pair is a uniform range, both limits included."""
+
+    trains: tuple[int, int] = (320, 640)
+    stations: tuple[int, int] = (16, 36)
+    turnbacks_a_side: tuple[int, int] = (1, 1)
+    peak_headway: tuple[int, int] = (120, 200)
+    least_turnaround: tuple[int, int] = (120, 260)
+    window_width: tuple[int, int] = (180, 360)  # longest turnaround less the shortest
+    frequencies: tuple[tuple[int, int], ...] = _USUAL_RULES  # (at_least, of) to choose from
+    frequency_per_end: bool = False  # draw four rules, not one
+    depots: Literal[1, 2] = 2
+    peaks: tuple[int, int] = (2, 2)
+    irregular: bool = False  # a given timetable: uneven headways and part-line trains
+    objective: Objective = "pullouts"
+
+    def __post_init__(self) -> None:
+        floors = {"trains": 2, "stations": 2, "turnbacks_a_side": 0, "peak_headway": 1}
+        floors |= {"least_turnaround": 0, "window_width": 0, "peaks": 1}
+        for name, floor in floors.items():
+            low, high = getattr(self, name)
+            if not floor <= low <= high:
+                raise InputError(f"{name} must be a range (low, high) with {floor} <= low <= high")
+        if not self.frequencies or not all(0 <= a <= of > 0 for a, of in self.frequencies):
+            raise InputError("frequencies must be pairs (at_least, of) with 0 <= at_least <= of")
+
+
+FAMILIES = {
+    "paper": Family(),
+    "turnbacks": Family(turnbacks_a_side=(2, 3)),
+    "one-depot": Family(depots=1),
+    "irregular": Family(
+        trains=(140, 600),
+        stations=(9, 38),
+        turnbacks_a_side=(1, 3),
+        peak_headway=(150, 480),
+        least_turnaround=(60, 300),
+        window_width=(420, 1200),
+        depots=1,
+        irregular=True,
+    ),
+    "small": Family(trains=(100, 300), stations=(8, 20), peak_headway=(150, 360)),
+    "large": Family(trains=(700, 1200), peak_headway=(90, 140), peaks=(2, 3)),
+    "tight": Family(window_width=(100, 200)),
+    "wide": Family(window_width=(420, 900)),
+    "frequencies": Family(frequencies=_ALL_RULES, frequency_per_end=True),
+}
+
+
+def find_family(family: str | Family) -> Family:
+    if isinstance(family, Family):
+        return family
+    if family not in FAMILIES:
+        raise InputError(f"no family is called {family!r}; choose from {', '.join(FAMILIES)}")
+    return FAMILIES[family]
+
+
+def generate_line(seed: int, family: str | Family = "paper") -> Line:
+    """The same seed and family always give the same line."""
+    if seed < 0:
+        raise InputError(f"the seed is {seed}, but must be 0 or more")
+    kind, rng = find_family(family), np.random.default_rng(seed)
+    stations = _stations(rng, kind)
+    least = _draw(rng, kind.least_turnaround)
+    periods = _periods(rng, kind)
+    line = Line(
+        name=f"{family if isinstance(family, str) else 'custom'}-{seed}",
+        stations=stations,
+        depots=_depots(rng, kind, stations),
+        turnaround=Range(least, least + _draw(rng, kind.window_width)),
+        frequency=_frequency(rng, kind),
+        dwell=Range(25, 40),
+        periods=periods,
+        first_departure={"down": 6 * 3600, "up": 6 * 3600 + _draw(rng, (0, periods[0].headway))},
+        objective=kind.objective,
+    )
+    return _made_irregular(rng, line) if kind.irregular else line
+
+
+def _draw(rng: np.random.Generator, limits: tuple[int, int]) -> int:
+    return int(rng.integers(limits[0], limits[1] + 1))
+
+
+def _stations(rng: np.random.Generator, kind: Family) -> tuple[Station, ...]:
+    count = _draw(rng, kind.stations)
+    normal = rng.integers(70, 151, count - 1)
+    eco = np.rint(normal * rng.uniform(1.02, 1.12)).astype(int)
+    runs = [{"normal": n, "eco": e} for n, e in zip(normal.tolist(), eco.tolist(), strict=True)]
+    turns_to: list[tuple[Direction, ...]] = [()] * count
+    nearest, furthest = max(1, count // 10), min(max(1, count // 3), count - 2)
+    for direction in ("down", "up"):
+        depths = rng.permutation(np.arange(nearest, furthest + 1))
+        for depth in depths[: _draw(rng, kind.turnbacks_a_side)]:
+            turns_to[depth if direction == "down" else count - 1 - depth] += (direction,)
+    return tuple(Station(f"S{s + 1}", run, run, turns_to[s]) for s, run in enumerate([*runs, {}]))
+
+
+def _periods(rng: np.random.Generator, kind: Family) -> tuple[Period, ...]:
+    """Peaks with quieter periods between them."""
+    count = 2 * _draw(rng, kind.peaks) - 1
+    weights = rng.uniform(1.0, 2.2, count)
+    each_way = _draw(rng, kind.trains) // 2
+    downs = np.diff(np.rint(np.cumsum([0, *weights]) / weights.sum() * each_way)).astype(int)
+    ups = downs.copy()
+    if count > 1:
+        moved = int(np.clip(_draw(rng, (-4, 4)), -downs[0], downs[1]))
+        ups[:2] += (moved, -moved)
+    peak = _draw(rng, kind.peak_headway)
+    periods = []
+    for n in range(count):
+        quiet = n % 2 == 1
+        stretch = rng.uniform(1.25, 2.3) if quiet else rng.uniform(1.0, 1.3) if n else 1.0
+        periods.append(
+            Period(
+                name=f"{'off-peak' if quiet else 'peak'} {n // 2 + 1}",
+                speed="eco" if quiet else "normal",
+                headway=round(peak * stretch),
+                trains={"down": int(downs[n]), "up": int(ups[n])},
+            )
+        )
+    return tuple(periods)
+
+
+def _depots(
+    rng: np.random.Generator, kind: Family, stations: tuple[Station, ...]
+) -> tuple[Depot, ...]:
+    near, far = stations[0].name, stations[-1].name
+    if kind.depots == 2:
+        return tuple(Depot(f"{name} depot", {name: 0}, 900) for name in (near, far))
+    return (Depot("Depot", {near: _draw(rng, (0, 300)), far: _draw(rng, (0, 1800))}, 900),)
+
+
+def _frequency(rng: np.random.Generator, kind: Family) -> FrequencyRules:
+    picks = rng.integers(len(kind.frequencies), size=4)
+    rules = [Frequency(*kind.frequencies[p if kind.frequency_per_end else picks[0]]) for p in picks]
+    return FrequencyRules(*rules)
+
+
+def _made_irregular(rng: np.random.Generator, line: Line) -> Line:
+    """Give the line a published-looking timetable with the same number of trains."""
+    count = len(line.stations)
+    (down_arrivals, down_departures), (up_arrivals, up_departures) = (
+        _irregular_times(rng, line, direction) for direction in ("down", "up")
+    )
+    arrivals = np.vstack([down_arrivals, up_arrivals[:, ::-1]])
+    departures = np.vstack([down_departures, up_departures[:, ::-1]])
+    down = np.arange(len(arrivals)) < len(down_arrivals)
+    part_line = rng.random(len(down)) < rng.choice([0.03, 0.1, 0.3])
+    turnbacks = [s for s, station in enumerate(line.stations) if station.turns_to]
+    span_ends = rng.permutation(turnbacks)[:2].tolist()
+    for train in np.flatnonzero(part_line) if span_ends else ():
+        station = span_ends[rng.integers(len(span_ends))]
+        outside = slice(station) if station < count / 2 else slice(station + 1, count)
+        arrivals[train, outside] = departures[train, outside] = OUTSIDE_SPAN
+    # Each new span end is served by the nearer depot.
+    access = [dict(depot.access) for depot in line.depots]
+    for station in span_ends:
+        access[0 if station < count / 2 else -1][line.stations[station].name] = _draw(rng, (0, 900))
+    return replace(
+        line,
+        stations=tuple(Station(s.name, turns_to=s.turns_to) for s in line.stations),
+        depots=tuple(replace(d, access=a) for d, a in zip(line.depots, access, strict=True)),
+        dwell=None,
+        periods=(),
+        first_departure={},
+        given_timetable=Timetable(
+            numbered_ids(len(down_arrivals), len(up_arrivals)), down, arrivals, departures
+        ),
+        balanced=len(line.depots) == 1,
+    )
+
+
+def _irregular_times(
+    rng: np.random.Generator, line: Line, direction: Direction
+) -> tuple[IntArray, IntArray]:
+    """Headways that ramp between the periods' own, from thin early service to thin late service."""
+    headways = [period.headway for period in line.periods]
+    trains = sum(period.trains[direction] for period in line.periods)
+    middles = np.cumsum([period.trains[direction] for period in line.periods]) - np.array(
+        [period.trains[direction] / 2 for period in line.periods]
+    )
+    thin = 1.3 * max(headways)
+    gaps = np.interp(np.arange(trains), [-1, *middles, trains + 1], [thin, *headways, thin])
+    gaps = np.maximum(30, np.rint(gaps * rng.uniform(0.85, 1.15, trains) / 30) * 30).astype(int)
+    leaves = line.first_departure[direction] + np.cumsum(gaps) - gaps[0]
+    dwell = 25
+    offsets = np.cumsum([0, *(run + dwell for run in line.run_times(direction, "normal"))])
+    departures = leaves[:, None] + offsets
+    arrivals = departures - dwell
+    arrivals[:, 0], departures[:, -1] = departures[:, 0], arrivals[:, -1]
+    return arrivals, departures
