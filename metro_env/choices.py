@@ -1,0 +1,101 @@
+"""What stage 2 may choose on a line's timetable. The engine and the MILP both build on it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from metro_env.line import Frequency, Line
+from metro_env.timetable import DIRECTIONS, BoolArray, Direction, IntArray
+
+
+class Pool(NamedTuple):
+    """The trains that can connect at one station, into one direction, each side in time order.
+
+    ``leaving[k]`` can take the vehicle of ``arriving[oldest[k]:after_newest[k]]``.
+    """
+
+    station: int
+    direction: Direction  # of the leaving trains
+    arriving: IntArray
+    leaving: IntArray
+    oldest: IntArray
+    after_newest: IntArray
+
+
+class Lane(NamedTuple):
+    """The trains scheduled over a section that short turns can skip, in order, and their rule."""
+
+    direction: Direction
+    entry: int  # the station where the section begins, in running order
+    trains: IntArray
+    rule: Frequency
+
+
+def pools(line: Line, *, full_length_only: bool = False) -> list[Pool]:
+    timetable = line.timetable
+    first, last = timetable.first, timetable.last
+    span_starts = set(first.tolist())
+    found = []
+    for s, station in enumerate(line.stations):
+        if not station.turns_to and s not in span_starts:
+            continue
+        for direction in DIRECTIONS:
+            leaves = (timetable.down == (direction == "down")) & timetable.stops[:, s]
+            arrives = (timetable.down != (direction == "down")) & timetable.stops[:, s]
+            if direction in station.turns_to and not full_length_only:
+                pool = _pool(line, s, direction, arrives & (first != s), leaves & (last != s))
+            else:
+                pool = _pool(line, s, direction, arrives & (last == s), leaves & (first == s))
+            if len(pool.leaving):
+                found.append(pool)
+    return found
+
+
+def _pool(
+    line: Line, station: int, direction: Direction, arrives: BoolArray, leaves: BoolArray
+) -> Pool:
+    """Trains with no partner in the turnaround window are left out."""
+    window = line.turnaround_at(station)
+    arrivals = line.timetable.arrivals[:, station]
+    departures = line.timetable.departures[:, station]
+    arriving, leaving = _in_order(arrives, arrivals), _in_order(leaves, departures)
+    met = np.searchsorted(departures[leaving], arrivals[arriving] + window.min) < np.searchsorted(
+        departures[leaving], arrivals[arriving] + window.max, side="right"
+    )
+    arriving = arriving[met]
+    oldest = np.searchsorted(arrivals[arriving], departures[leaving] - window.max)
+    after = np.searchsorted(arrivals[arriving], departures[leaving] - window.min, side="right")
+    fed = oldest < after
+    return Pool(station, direction, arriving, leaving[fed], oldest[fed], after[fed])
+
+
+def lanes(line: Line) -> list[Lane]:
+    """Neighbouring sections with the same trains and no turnback between them are one lane."""
+    timetable, rules = line.timetable, line.frequency
+    found: dict[object, Lane] = {}
+    for direction, start_rule, end_rule in (
+        ("down", rules.down_start, rules.down_end),
+        ("up", rules.up_start, rules.up_end),
+    ):
+        down = direction == "down"
+        order = list(range(len(line.stations)))[:: 1 if down else -1]
+        turns = [line.stations[s].turns_to for s in order]
+        can_start = [p for p, to in enumerate(turns) if direction in to]
+        can_end = [p for p, to in enumerate(turns) if set(to) - {direction}]
+        scheduled = (timetable.arrivals >= 0) & (timetable.down == down)[:, None]
+        for p, entry in enumerate(order[:-1]):
+            applying = {start_rule} if any(p < q for q in can_start) else set()
+            applying |= {end_rule} if any(p >= q for q in can_end) else set()
+            for rule in sorted(applying):
+                over = scheduled[:, entry] & scheduled[:, order[p + 1]]
+                trains = _in_order(over, timetable.departures[:, entry])
+                if rule.at_least > 0 and len(trains) >= rule.of:
+                    stretch = sum(q <= p for q in can_start + can_end)
+                    lane = Lane("down" if down else "up", entry, trains, rule)
+                    found.setdefault((down, stretch, rule, trains.tobytes()), lane)
+    return list(found.values())
+
+
+def _in_order(chosen: BoolArray, times: IntArray) -> IntArray:
+    trains = np.flatnonzero(chosen)
+    return trains[np.argsort(times[trains], kind="stable")]
