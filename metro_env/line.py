@@ -1,6 +1,7 @@
 """The problem: a metro line, its service and its rules. Durations are in seconds."""
 
-from collections.abc import Mapping
+import datetime
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -54,6 +55,7 @@ class Station:
     turnaround: Range | None = None  # None: the line's
     lat: float | None = None
     lon: float | None = None
+    stop_ids: Mapping[Direction, str] = field(default_factory=dict)  # its platforms in a GTFS feed
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,21 @@ class Depot:
 
 
 @dataclass(frozen=True)
+class FeedSource:
+    """What a GTFS feed says about a line, kept so that an exported feed can say the same."""
+
+    date: datetime.date | None = None
+    agency_id: str | None = None
+    agency_name: str | None = None
+    agency_url: str | None = None
+    route_id: str | None = None
+    route_name: str | None = None
+    route_type: int = 1
+    down_direction_id: int = 0
+    other_routes: Mapping[str, Sequence[str]] = field(default_factory=dict)  # route id -> train ids
+
+
+@dataclass(frozen=True)
 class Line:
     """A line has ``periods``, from which stage 1 makes its timetable, or a ``given_timetable``."""
 
@@ -91,6 +108,11 @@ class Line:
     balanced: bool = True
     objective: Objective = "pullouts"
     timezone: str | None = None
+    source: FeedSource | None = None
+
+    @property
+    def station_names(self) -> tuple[str, ...]:
+        return tuple(station.name for station in self.stations)
 
     @cached_property
     def timetable(self) -> Timetable:

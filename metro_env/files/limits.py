@@ -1,0 +1,17 @@
+"""The largest input that is read. Each is far above any real metro."""
+
+from metro_env.errors import InputError
+
+MAX_TRAINS = 20_000
+MAX_STATIONS = 500
+MAX_PERIODS = 100
+MAX_DURATION = 24 * 3600
+MAX_CLOCK = 1000 * 3600 - 1
+MAX_LINE_FILE_BYTES = 5_000_000
+MAX_FILE_BYTES = 100_000_000  # a plan or a table, unpacked
+MAX_FEED_BYTES = 2_000_000_000  # the tables read from a GTFS feed, unpacked
+
+
+def within_limit(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise InputError(f"{count:,} {what} are more than the limit of {limit:,}")

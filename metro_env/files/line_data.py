@@ -1,0 +1,80 @@
+"""A line as plain data: the keys that a line file, or the line in a plan file, is written with."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+from metro_env.clock import format_clock
+from metro_env.files.schema import FORMAT
+from metro_env.files.trains import train_entries
+from metro_env.line import FeedSource, FrequencyRules, Line, Range, Station
+
+
+def line_data(line: Line) -> dict[str, Any]:
+    given = line.given_timetable
+    return _without_blanks(
+        format=FORMAT,
+        name=line.name,
+        timezone=line.timezone,
+        objective=line.objective,
+        balanced=line.balanced,
+        first_departure={way: format_clock(time) for way, time in line.first_departure.items()},
+        dwell=_range(line.dwell),
+        turnaround=_range(line.turnaround),
+        frequency=_frequency(line.frequency),
+        min_headway=line.min_headway,
+        timetable=train_entries(given, line.station_names) if given is not None else None,
+        gtfs=_source(line.source) if line.source else None,
+        periods=[
+            _without_blanks(
+                name=period.name,
+                speed=period.speed,
+                headway=int(period.headway),
+                arrival_headway=period.arrival_headway,
+                trains=_numbers(period.trains),
+            )
+            for period in (line.periods if given is None else ())
+        ],
+        depots=[
+            {"name": depot.name, "access": _numbers(depot.access), "layover": int(depot.layover)}
+            for depot in line.depots
+        ],
+        stations=[_station(station) for station in line.stations],
+    )
+
+
+def _station(station: Station) -> dict[str, Any]:
+    return _without_blanks(
+        name=station.name,
+        lat=station.lat,
+        lon=station.lon,
+        stop_id=dict(station.stop_ids),
+        turns_to=list(station.turns_to),
+        dwell=_range(station.dwell),
+        turnaround=_range(station.turnaround),
+        run_down=_numbers(station.run_down),
+        run_up=_numbers(station.run_up),
+    )
+
+
+def _source(source: FeedSource) -> dict[str, Any]:
+    return _without_blanks(
+        **asdict(source) | {"date": source.date.isoformat() if source.date else None}
+    )
+
+
+def _frequency(rules: FrequencyRules) -> dict[str, Any]:
+    ends = {end: _numbers(rule._asdict()) for end, rule in rules._asdict().items()}
+    return ends["down_start"] if len(set(rules)) == 1 else ends
+
+
+def _range(limits: Range | None) -> dict[str, int] | None:
+    return _numbers(limits._asdict()) if limits else None
+
+
+def _numbers(values: Mapping[Any, int]) -> dict[str, int]:
+    return {key: int(value) for key, value in values.items()}  # NumPy's cannot be written
+
+
+def _without_blanks(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value not in (None, {}, [])}

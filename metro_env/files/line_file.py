@@ -1,0 +1,65 @@
+"""Line files: TOML, with the stations or a timetable in a table beside it if wanted."""
+
+import re
+import tomllib
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from metro_env.errors import InputError
+from metro_env.files.atomic import write_text
+from metro_env.files.limits import MAX_LINE_FILE_BYTES
+from metro_env.files.line_builder import build_line
+from metro_env.files.line_data import line_data
+from metro_env.files.line_schema import LineDocument
+from metro_env.files.messages import at, shown, unknown
+from metro_env.files.schema import validated
+from metro_env.files.text import decode, read_bytes
+from metro_env.files.toml_text import toml_text
+from metro_env.line import Line
+
+_BUILT_IN = Path(__file__).parent.parent / "lines"
+ENCODING_MEND = ', or name its code page in the line file, like encoding = "gbk"'
+
+
+def built_in_lines() -> list[str]:
+    return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
+
+
+def load_line(name_or_path: str | PathLike[str]) -> Line:
+    """Read a line file, or a built-in line such as ``shanghai-line8``."""
+    path = _find(name_or_path)
+    with at(path):
+        data = _parse(read_bytes(path, MAX_LINE_FILE_BYTES))
+        return build_line(validated(LineDocument, data))
+
+
+def save_line(line: Line, path: str | PathLike[str]) -> None:
+    """Write a line file."""
+    write_text(path, toml_text(line_data(line), {}))
+
+
+def _find(name_or_path: str | PathLike[str]) -> Path:
+    name = str(name_or_path)
+    if re.fullmatch(r"[\w -]{0,100}", name) and not Path(name).is_file():
+        if name.lower() not in built_in_lines():
+            nearby = [path.name for path in Path().glob("*.toml")]
+            raise unknown("line file or built-in line", name, built_in_lines() + nearby)
+        return _BUILT_IN / f"{name.lower()}.toml"
+    return Path(name_or_path)
+
+
+def _parse(content: bytes) -> dict[str, Any]:
+    declared = re.search(rb"""^\s*encoding\s*=\s*["']([\w-]+)["']""", content, re.MULTILINE)
+    text = decode(content, declared[1].decode() if declared else None, ENCODING_MEND)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        if text.lstrip().startswith("{"):
+            raise InputError("this is JSON, as a plan is; give a line file, in TOML") from None
+        row = re.search(r"at line (\d+)", str(error))
+        quote = " " + shown(text.split("\n")[int(row[1]) - 1]) if row else ""
+        raise InputError(
+            f"not valid TOML: {error}{quote}; write key = value, with text and times in "
+            "straight quotes"
+        ) from None

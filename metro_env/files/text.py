@@ -1,0 +1,82 @@
+"""Reading a file's bytes and text, however it was saved."""
+
+import codecs
+from pathlib import Path
+
+from metro_env.errors import InputError
+from metro_env.files.messages import shown
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_USUAL_CODE_PAGES = ("gbk", "cp1252")
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except FileNotFoundError:
+        raise InputError("there is no such file; check the path") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read ({getattr(error, 'strerror', error)})") from None
+    if len(data) > limit:
+        raise InputError(f"the file is larger than the limit of {limit // 10**6} MB")
+    if not data.strip():
+        raise InputError("the file is empty")
+    return data
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """The Unicode encoding that a file's first bytes show, if they show one."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:200]
+    if head[1::2].count(0) > len(head) // 8 and 0 not in head[:20:2]:
+        return "utf-16-le"
+    if head[::2].count(0) > len(head) // 8 and 0 not in head[1:20:2]:
+        return "utf-16-be"
+    return None
+
+
+def decode(data: bytes, code_page: str | None = None, mend: str = "") -> str:
+    """Unicode is recognised. A code page cannot be, so it is used only when named."""
+    try:
+        text = data.decode(marked_encoding(data) or "utf-8")
+    except UnicodeDecodeError as error:
+        if code_page is None:
+            raise not_unicode(error, mend) from None
+        try:
+            text = data.decode(known_encoding(code_page))
+        except UnicodeError:
+            raise InputError(
+                f"the text is neither UTF-8 nor {code_page}; save it as UTF-8"
+            ) from None
+    if "\0" in text:
+        raise InputError("this is not a text file; save it as UTF-8 text")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise InputError(f"unknown encoding {name!r}; name one such as gbk or cp1252") from None
+    return name
+
+
+def not_unicode(error: UnicodeDecodeError, mend: str = "") -> InputError:
+    """Show the bad text in the usual code pages, so that the user can tell which is theirs."""
+    data = error.object
+    start = max(data.rfind(b"\n", 0, error.start) + 1, error.start - 20)
+    sample = data[start : error.start + 20].splitlines()[0]
+    readings = " and ".join(
+        f"{shown(sample.decode(page, 'replace'))} in {page}" for page in _USUAL_CODE_PAGES
+    )
+    return InputError(f"the text is not UTF-8 (it reads {readings}); save it as UTF-8{mend}")

@@ -1,0 +1,47 @@
+"""Writing TOML laid out as a person would: small tables inline, and comments above keys."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import tomlkit
+
+_WIDTH = 96
+_SECTIONS = ("gtfs", "periods", "depots", "stations")
+
+# A key's place: () is the head of the file, ("dwell",) a key, ("stations", 3) an item of a list.
+Comments = Mapping[tuple[str | int, ...], str]
+
+
+def toml_text(data: Mapping[str, Any], comments: Comments) -> str:
+    rows = [*_comment(comments, ()), ""]
+    for key, value in data.items():
+        if key not in _SECTIONS:
+            rows += [*_comment(comments, (key,)), _pair(key, value)]
+    for key in (key for key in data if key in _SECTIONS):
+        rows += ["", *_comment(comments, (key,))]
+        if isinstance(data[key], dict):
+            rows += [f"[{key}]", *(_pair(*pair) for pair in data[key].items())]
+            continue
+        for position, item in enumerate(data[key]):
+            rows += [""] * (position > 0) + [f"[[{key}]]", *_comment(comments, (key, position))]
+            rows += [_pair(*pair) for pair in item.items()]
+    return "\n".join(rows).strip() + "\n"
+
+
+def _comment(comments: Comments, place: tuple[str | int, ...]) -> list[str]:
+    paragraphs = comments.get(place, "").splitlines()
+    rows = [row for text in paragraphs for row in textwrap.wrap(text, _WIDTH) or [""]]
+    return ["".join(filter(str.isprintable, f"# {row}")).rstrip() for row in rows]
+
+
+def _pair(key: str, value: Any) -> str:
+    return f"{tomlkit.key(key).as_string()} = {_value(value)}".replace("\\e", "\\e")
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(_pair(*pair) for pair in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_value, value)) + "]"
+    return str(tomlkit.item(value).as_string())
