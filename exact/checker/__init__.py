@@ -1,0 +1,5 @@
+"""The feasibility checker. It shares no rule code with the solvers or the environments."""
+
+from exact.checker.verdict import Verdict, check
+
+__all__ = ["Verdict", "check"]

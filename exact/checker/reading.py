@@ -1,0 +1,125 @@
+"""A plan as arrays that the rules can index safely, however malformed it is."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from metro_env.plan import Circulation, Plan
+from metro_env.timetable import OUTSIDE_SPAN, BoolArray, IntArray
+from metro_env.violation import Violation
+
+
+class Links(NamedTuple):
+    """Pairs of trains that follow each other in a circulation."""
+
+    arriving: IntArray
+    leaving: IntArray
+
+
+class Reading:
+    """Each fault is reported by one rule, and what it makes meaningless is hidden from the rest."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.line, self.table = plan, plan.line, plan.timetable
+        self.stage1 = plan.line.timetable
+        self.columns = np.arange(len(plan.line.stations))
+        self.step = np.where(self.table.down, 1, -1)
+
+    @cached_property
+    def stage1_rows(self) -> IntArray:
+        """Each train's row in the line's timetable; -1 for an unknown or repeated id."""
+        rows = {name: row for row, name in enumerate(self.stage1.ids)}
+        return np.array([rows.pop(name, -1) for name in self.table.ids], dtype=np.int64)
+
+    @cached_property
+    def as_scheduled(self) -> BoolArray:
+        """The trains that have the direction and the stops that the line gives them."""
+        same: BoolArray = self.stage1_rows >= 0
+        ours, theirs = np.flatnonzero(same), self.stage1_rows[same]
+        passed = self.table.arrivals != OUTSIDE_SPAN
+        stops = passed.copy()
+        for train, station in self.table.passes:
+            if self.has_train(train) and 0 <= station < len(self.columns):
+                stops[train, station] = False
+        same[ours] = (
+            (self.table.down[ours] == self.stage1.down[theirs])
+            & (passed[ours] == (self.stage1.arrivals[theirs] != OUTSIDE_SPAN)).all(axis=1)
+            & (stops[ours] == self.stage1.stops[theirs]).all(axis=1)
+        )
+        return same
+
+    @cached_property
+    def has_line_plan(self) -> BoolArray:
+        """The trains that run at least one section, all within their span."""
+        starts, ends = self.plan.starts * self.step, self.plan.ends * self.step
+        first, last = self.table.first * self.step, self.table.last * self.step
+        runs: BoolArray = (first <= starts) & (starts < ends) & (ends <= last)
+        return runs
+
+    @cached_property
+    def circulations(self) -> list[Circulation]:
+        """Those that list at least one train, and only trains of the plan."""
+        return [
+            circulation
+            for circulation in self.plan.circulations
+            if circulation.trains
+            and self.has_train(min(circulation.trains))
+            and self.has_train(max(circulation.trains))
+        ]
+
+    @cached_property
+    def links(self) -> Links:
+        pairs = [pair for c in self.circulations for pair in pairwise(c.trains)]
+        linked = np.array(pairs, dtype=np.int64).reshape(-1, 2)
+        return Links(*linked[self.has_line_plan[linked].all(axis=1)].T)
+
+    @cached_property
+    def connections(self) -> Links:
+        """The links between opposite trains at one station."""
+        arriving, leaving = self.links
+        meet = self.plan.ends[arriving] == self.plan.starts[leaving]
+        meet &= self.table.down[arriving] != self.table.down[leaving]
+        return Links(arriving[meet], leaving[meet])
+
+    def has_train(self, train: int) -> bool:
+        return 0 <= train < len(self.table)
+
+    def station_name(self, station: int) -> str:
+        known = 0 <= station < len(self.columns)
+        return self.line.stations[station].name if known else f"station number {station}"
+
+    def violation(
+        self,
+        rule: str,
+        message: str,
+        trains: Iterable[int],
+        station: int,
+        time: int,
+        amount: int = 1,
+    ) -> Violation:
+        """``message`` stays as it is; rows and columns become ids and names."""
+        return Violation(
+            rule,
+            message,
+            tuple(self.table.ids[train] for train in trains),
+            self.station_name(station),
+            None if time == OUTSIDE_SPAN else int(time),
+            int(amount),
+        )
+
+    def at_start(self, rule: str, message: str, train: int, amount: int = 1) -> Violation:
+        """A violation by one train, placed where it starts."""
+        station = (self.plan.starts if self.has_line_plan[train] else self.table.first)[train]
+        time = self.table.departures[train, station]
+        return self.violation(rule, message, [train], station, time, amount)
+
+
+def outside(value: int, least: int, most: int) -> tuple[int, str]:
+    """By how many seconds a value misses its range, and the same in words."""
+    limit = "" if least == most else "the least of " if value < least else "the most of "
+    if value < least:
+        return least - value, f"{least - value} s less than {limit}{least} s"
+    return value - most, f"{value - most} s more than {limit}{most} s"
