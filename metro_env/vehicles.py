@@ -94,7 +94,7 @@ def _least_worked_first(plan: Plan, events: list[_Event], work: list[int]) -> _D
     for depot, need in plan.fleet_by_depot.items():
         standing[depot] = [(0, len(days) + number) for number in range(need)]
         days += [[] for _ in range(need)]
-    away = {}
+    away: dict[int, tuple[int, int]] = {}
     for _, pulls_out, index, depot in events:
         if not pulls_out:
             insort(standing[depot], away.pop(index))
@@ -121,7 +121,7 @@ def _exchange_rests(plan: Plan, events: list[_Event], work: list[int], days: _Da
         standing[depot].append((0, vehicle))
         insort(waiting[depot], -total)
     exchanged: _Days = [[] for _ in days]
-    away = {}
+    away: dict[int, tuple[int, int]] = {}
     for _, pulls_out, index, depot in events:
         if pulls_out:
             rank = bisect_left(waiting[depot], -rest[index])

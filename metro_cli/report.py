@@ -1,0 +1,73 @@
+"""``metro report``."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from metro_cli.output import note, say
+
+
+def command(
+    plans: Annotated[
+        list[Path],
+        typer.Argument(metavar="PLAN...", help="Plan files. Several are compared with the first."),
+    ],
+    out: Annotated[
+        Path, typer.Option(help="An .html page, or the diagram alone as .png, .svg or .pdf.")
+    ] = Path("report.html"),
+    line: Annotated[
+        str | None,
+        typer.Option(help="A line file or built-in name, in place of the line in each plan file."),
+    ] = None,
+    hours: Annotated[
+        str | None, typer.Option(help="The hours that the diagram shows: 7-10 or 07:30-09:00.")
+    ] = None,
+) -> None:
+    """Check plans and write a report that opens offline. An invalid plan is drawn, and exits 1."""
+    import warnings
+    from dataclasses import replace
+
+    from exact.checker import check
+    from exact.diagnosis import window_warnings
+    from metro_env.files.line_file import load_line
+    from metro_env.files.plan_file import load_plan
+    from metro_env.report.render import report_suffix, save_report
+
+    report_suffix(out)
+    shown = None if hours is None else _parse_hours(hours)
+    given = None if line is None else load_line(line)
+    loaded = [load_plan(path, given) for path in plans]
+    violations = [check(plan).violations for plan in loaded]
+    warned = [replace(p, details={**p.details, "warnings": window_warnings(p)}) for p in loaded]
+    labels = _labels(plans, [plan.method for plan in loaded])
+    with warnings.catch_warnings(record=True) as caught:  # such as a missing font
+        save_report(warned, out, violations, labels=labels, hours=shown)
+    for warning in caught:
+        note(f"warning: {warning.message}")
+    say(f"Wrote {out}")
+    for path, found in zip(plans, violations, strict=True):
+        if found:
+            note(f"{path} is invalid, and marked so. Violation 1 of {len(found)}: {found[0]}")
+    if any(violations):
+        raise typer.Exit(1)
+
+
+def _labels(paths: Sequence[Path], methods: Sequence[str | None]) -> list[str]:
+    """The methods where they tell the plans apart, or else the files' names."""
+    return [
+        method if method and methods.count(method) == 1 else path.stem
+        for path, method in zip(paths, methods, strict=True)
+    ]
+
+
+def _parse_hours(text: str) -> tuple[float, float]:
+    from metro_env.clock import parse_clock
+    from metro_env.errors import InputError
+
+    try:
+        begins, ends = (parse_clock(t) / 3600 if ":" in t else float(t) for t in text.split("-"))
+    except ValueError:
+        raise InputError(f"--hours {text}: write it like 7-10 or 07:30-09:00") from None
+    return begins, ends

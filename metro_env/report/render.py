@@ -1,0 +1,104 @@
+"""Fills the page's template. Jinja escapes every name, and the script sets only text."""
+
+from collections.abc import Sequence
+from importlib.resources import files
+from os import PathLike
+from pathlib import Path
+
+from metro_env.clock import format_clock
+from metro_env.errors import InputError
+from metro_env.files.atomic import write_text
+from metro_env.pictures.canvas import COLORS, PICTURE_SUFFIXES
+from metro_env.pictures.diagram import save_diagrams
+from metro_env.pictures.geometry import Hours, clock, key_stations
+from metro_env.plan import Plan
+from metro_env.report.view import PlanView
+from metro_env.violation import Violation
+
+_SCRIPTS = ("model.js", "painter.js", "diagram.js", "charts.js", "page.js")
+
+
+def save_report(
+    plans: Plan | Sequence[Plan],
+    path: str | PathLike[str],
+    violations: Sequence[Sequence[Violation]] | None = None,
+    *,
+    labels: Sequence[str] | None = None,
+    hours: Hours | None = None,
+) -> None:
+    """Write one HTML page, or the diagrams alone if ``path`` ends in .png, .svg or .pdf.
+
+    ``violations`` holds the checker's findings for each plan; without it the page says "Not
+    checked". ``labels`` default to the plans' methods. The diagram opens on ``hours``.
+    """
+    suffix = report_suffix(path)
+    plans = [plans] if isinstance(plans, Plan) else list(plans)
+    if not plans:
+        raise InputError("a report needs at least one plan")
+    for name, given in (("violations", violations), ("labels", labels)):
+        if given is not None and len(given) != len(plans):
+            raise InputError(f"{name}: {len(given)} given for {len(plans)} plans; give one each")
+    labels = _distinct(labels or [plan.method or "Plan" for plan in plans])
+    if suffix in PICTURE_SUFFIXES:
+        save_diagrams(plans, path, labels, violations or [()] * len(plans), hours)
+        return
+    findings = [None] * len(plans) if violations is None else violations
+    views = [
+        PlanView(plan, label, found, _limits(plan, plans))
+        for plan, label, found in zip(plans, labels, findings, strict=True)
+    ]
+    write_text(path, _page(views, hours))
+
+
+def report_suffix(path: str | PathLike[str]) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".html", ".htm", *PICTURE_SUFFIXES):
+        raise InputError(f"{path}: a report's name must end in .html, .png, .svg or .pdf")
+    return suffix
+
+
+def _distinct(labels: Sequence[str]) -> list[str]:
+    return [
+        label if labels.count(label) == 1 else f"{label} {labels[: position + 1].count(label)}"
+        for position, label in enumerate(labels)
+    ]
+
+
+def _limits(plan: Plan, plans: Sequence[Plan]) -> list[int]:
+    """Plans of one line share their stretches, so that their tables can be compared."""
+    alike = [other for other in plans if other.line.station_names == plan.line.station_names]
+    return sorted({station for other in alike for station in key_stations(other)})
+
+
+def _page(views: list[PlanView], hours: Hours | None) -> str:
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    environment = Environment(
+        loader=PackageLoader("metro_env.report", "page"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    environment.filters.update(clock=clock, exact_clock=format_clock, wait=_wait, span=_span)
+    folder = files("metro_env.report") / "page"
+    places = {tuple(stretch[:3] for stretch in view.stretches) for view in views}
+    return environment.get_template("report.html").render(
+        views=views,
+        title=" and ".join(dict.fromkeys(view.plan.line.name for view in views)),
+        same_stretches=len(places) == 1,
+        data=[view.chart_data(hours) for view in views],
+        colors=COLORS,
+        style=(folder / "report.css").read_text("utf-8"),
+        script="\n".join((folder / name).read_text("utf-8") for name in _SCRIPTS),
+    )
+
+
+def _wait(seconds: int) -> str:
+    return f"{seconds // 60}:{seconds % 60:02d}"
+
+
+def _span(seconds: int) -> str:
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes:02d} min"

@@ -1,0 +1,198 @@
+"""Everything that the page says about one plan."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+from typing import NamedTuple
+
+from metro_env.pictures.geometry import (
+    Hours,
+    Spot,
+    drawable,
+    end_of,
+    key_stations,
+    start_of,
+    station_heights,
+    time_range,
+    turns,
+    violation_spot,
+)
+from metro_env.plan import Hold, Plan
+from metro_env.report.service import Stretch, service_hours, stretches
+from metro_env.shifts import added_journey_times, departure_shifts
+from metro_env.timetable import IntArray
+from metro_env.vehicles import EmptyMove, empty_moves, service_times, vehicle_days
+from metro_env.violation import Violation
+
+
+class Outing(NamedTuple):
+    """One circulation of a vehicle's day."""
+
+    hold: Hold
+    start: Spot
+    end: Spot
+    trains: tuple[int, ...]
+
+
+class VehicleDay(NamedTuple):
+    name: str
+    work: int  # seconds in service
+    outings: list[Outing]
+
+
+class Retiming(NamedTuple):
+    """Seconds, per train, against the line's timetable."""
+
+    shifts: IntArray
+    added: IntArray
+
+
+@dataclass(frozen=True, eq=False)
+class PlanView:
+    plan: Plan
+    label: str
+    violations: Sequence[Violation] | None  # None: not checked
+    limits: list[int]  # the stations that divide the line into stretches
+
+    @cached_property
+    def drawn(self) -> Plan:
+        return drawable(self.plan)
+
+    @property
+    def status(self) -> str:
+        """An invalid plan is never shown as optimal, whatever its file says."""
+        if self.violations:
+            return "Invalid"
+        proof = {"optimal": "proven optimal", "feasible": "not proven optimal"}
+        checked = "Not checked" if self.violations is None else "Valid"
+        return ", ".join(filter(None, [checked, proof.get(self.plan.status or "")]))
+
+    def detail(self, key: str) -> float | None:
+        """A number from the stored summary, which may hold anything."""
+        value = self.plan.details.get(key)
+        return value if isinstance(value, int | float) and not self.violations else None
+
+    @property
+    def warnings(self) -> list[str]:
+        stored = self.plan.details.get("warnings")
+        return [str(warning) for warning in stored] if isinstance(stored, list | tuple) else []
+
+    @cached_property
+    def short_turns(self) -> Counter[str]:
+        """By station."""
+        names = self.plan.line.station_names
+        return Counter(names[turn.arrival.station] for turn in turns(self.drawn) if turn.short)
+
+    @cached_property
+    def days(self) -> list[VehicleDay]:
+        plan, work = self.drawn, service_times(self.drawn)
+        outings = [
+            Outing(hold, start_of(plan, trains[0]), end_of(plan, trains[-1]), trains)
+            for hold, (trains, _) in zip(plan.holds, plan.circulations, strict=True)
+        ]
+        return [
+            VehicleDay(name, sum(work[index] for index in day), [outings[index] for index in day])
+            for name, day in vehicle_days(plan).items()
+        ]
+
+    @cached_property
+    def in_service(self) -> list[tuple[int, int]]:
+        """Each time that the number of vehicles in service changes, and the new number."""
+        changes: Counter[int] = Counter()
+        for day in self.days:
+            changes.update(outing.start.time for outing in day.outings)
+            changes.subtract(outing.end.time for outing in day.outings)
+        times = sorted(changes)
+        return list(zip(times, accumulate(changes[time] for time in times), strict=True))
+
+    @property
+    def peak(self) -> int:
+        return max((count for _, count in self.in_service), default=0)
+
+    @property
+    def work(self) -> int:
+        return sum(day.work for day in self.days)
+
+    @property
+    def empty_moves(self) -> list[EmptyMove]:
+        return empty_moves(self.plan)
+
+    @property
+    def pullins_by_depot(self) -> Counter[str | None]:
+        return Counter(hold.to_depot for hold in self.plan.holds)
+
+    @property
+    def hours(self) -> range:
+        return service_hours(self.plan)
+
+    @cached_property
+    def stretches(self) -> list[Stretch]:
+        return stretches(self.plan, self.limits)
+
+    @property
+    def hardest_hit(self) -> tuple[Stretch, int, int] | None:
+        """Where short turns lengthen an hour's longest wait most, with that wait and the old."""
+        waits = (
+            (stretch, planned, scheduled)
+            for stretch in self.stretches
+            for planned, scheduled in zip(
+                stretch.planned.waits, stretch.scheduled.waits, strict=True
+            )
+            if planned > scheduled
+        )
+        return max(waits, key=lambda wait: wait[1] - wait[2], default=None)
+
+    @cached_property
+    def retiming(self) -> Retiming | None:
+        if self.plan.max_shift <= 0:
+            return None
+        return Retiming(departure_shifts(self.plan), added_journey_times(self.plan))
+
+    @cached_property
+    def spots(self) -> list[Spot | None]:
+        """One per violation."""
+        return [violation_spot(self.plan, violation) for violation in self.violations or ()]
+
+    def chart_data(self, hours: Hours | None) -> dict[str, object]:
+        """What the page's script draws from."""
+        plan = self.drawn
+        return {
+            "label": self.label,
+            "fleet": self.plan.fleet,
+            "stations": plan.line.station_names,
+            "heights": station_heights(plan.timetable).round(5).tolist(),
+            "keyStations": key_stations(plan),
+            "day": time_range(plan),
+            "opening": time_range(plan, hours) if hours else None,
+            "trains": [self._train_data(train) for train in range(plan.trains)],
+            "vehicles": [
+                {"name": name, "work": work, "outings": [outing.trains for outing in outings]}
+                for name, work, outings in self.days
+            ],
+            "inService": self.in_service,
+            "violations": [
+                spot and {**spot._asdict(), "text": str(violation), "trains": violation.trains}
+                for spot, violation in zip(self.spots, self.violations or (), strict=True)
+            ],
+        }
+
+    def _train_data(self, train: int) -> dict[str, object]:
+        times = self.plan.timetable
+        span = list(times.span(train))
+        events = zip(times.arrivals[train, span], times.departures[train, span], strict=True)
+        seconds = [int(time) for pair in events for time in pair]
+        data = {
+            "id": times.ids[train],
+            "down": bool(times.down[train]),
+            "first": span[0],
+            "start": int(self.drawn.starts[train]),
+            "end": int(self.drawn.ends[train]),
+            # Differences halve the size of the file.
+            "steps": [now - before for before, now in zip([0, *seconds], seconds, strict=False)],
+        }
+        if self.retiming:
+            data |= {"shift": int(self.retiming.shifts[train])}
+            data |= {"added": int(self.retiming.added[train])}
+        return data
