@@ -87,7 +87,6 @@ class FeedSource:
     route_id: str | None = None
     route_name: str | None = None
     route_type: int = 1
-    down_direction_id: int = 0
     other_routes: Mapping[str, Sequence[str]] = field(default_factory=dict)  # route id -> train ids
 
 

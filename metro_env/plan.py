@@ -84,6 +84,17 @@ class Plan:
             for arriving, leaving in pairwise(circulation.trains)
         ]
 
+    @property
+    def train_vehicles(self) -> list[str | None]:
+        """The vehicle of each train; None where its circulation names none."""
+        vehicles = {train: c.vehicle for c in self.circulations for train in c.trains}
+        return [vehicles.get(train) for train in range(self.trains)]
+
+    def served(self, train: int) -> range:
+        """The stations that a train really runs over, in running order."""
+        step = 1 if self.timetable.down[train] else -1
+        return range(int(self.starts[train]), int(self.ends[train]) + step, step)
+
     @cached_property
     def is_full_length(self) -> BoolArray:
         whole: BoolArray = (self.starts == self.timetable.first) & (

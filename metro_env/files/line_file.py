@@ -7,19 +7,21 @@ from pathlib import Path
 from typing import Any
 
 from metro_env.errors import InputError
-from metro_env.files.atomic import write_text
+from metro_env.files.atomic import write_texts
 from metro_env.files.limits import MAX_LINE_FILE_BYTES
 from metro_env.files.line_builder import build_line
 from metro_env.files.line_data import line_data
 from metro_env.files.line_schema import LineDocument
-from metro_env.files.messages import at, shown, unknown
+from metro_env.files.messages import Names, at, shown, unknown
 from metro_env.files.schema import validated
-from metro_env.files.text import decode, read_bytes
-from metro_env.files.toml_text import toml_text
+from metro_env.files.station_table import read_stations
+from metro_env.files.tables import csv_text
+from metro_env.files.text import CODE_PAGE_MEND, decode, read_bytes
+from metro_env.files.timetable_table import read_timetable, timetable_rows
+from metro_env.files.toml_text import Comments, toml_text
 from metro_env.line import Line
 
 _BUILT_IN = Path(__file__).parent.parent / "lines"
-ENCODING_MEND = ', or name its code page in the line file, like encoding = "gbk"'
 
 
 def built_in_lines() -> list[str]:
@@ -31,12 +33,42 @@ def load_line(name_or_path: str | PathLike[str]) -> Line:
     path = _find(name_or_path)
     with at(path):
         data = _parse(read_bytes(path, MAX_LINE_FILE_BYTES))
-        return build_line(validated(LineDocument, data))
+        code_page = str(data["encoding"]) if "encoding" in data else None
+        if table := _named_table(data, "stations", path):
+            with at(f"stations: {table}"):
+                data["stations"] = read_stations(table, code_page)
+        table = _named_table(data, "timetable", path)
+        document = validated(LineDocument, data)
+        if table is None:
+            return build_line(document)
+        with at("stations"):
+            stations = Names("station", (station.name for station in document.stations))
+        with at(f"timetable: {table}"):
+            timetable = read_timetable(table, stations, code_page)
+        return build_line(document, timetable)
 
 
 def save_line(line: Line, path: str | PathLike[str]) -> None:
-    """Write a line file."""
-    write_text(path, toml_text(line_data(line), {}))
+    """Write a line file. A given timetable goes beside it, in ``<name>-timetable.csv``."""
+    write_texts(line_texts(line, Path(path), {}))
+
+
+def line_texts(line: Line, path: Path, comments: Comments) -> dict[Path, str]:
+    """The text of the line file at ``path``, and of its timetable if it has one."""
+    data, beside = line_data(line), {}
+    if line.given_timetable is not None:
+        data["timetable"] = f"{path.stem}-timetable.csv"
+        rows = timetable_rows(line.given_timetable, line.station_names)
+        beside[path.parent / data["timetable"]] = csv_text(rows)
+    return {path: toml_text(data, comments), **beside}
+
+
+def _named_table(data: dict[str, Any], key: str, line_path: Path) -> Path | None:
+    """Take out a key that names a file, and give that file's path."""
+    if not isinstance(data.get(key), str):
+        return None
+    name: str = data.pop(key)
+    return line_path.parent / name.strip().replace("\\", "/")
 
 
 def _find(name_or_path: str | PathLike[str]) -> Path:
@@ -51,7 +83,7 @@ def _find(name_or_path: str | PathLike[str]) -> Path:
 
 def _parse(content: bytes) -> dict[str, Any]:
     declared = re.search(rb"""^\s*encoding\s*=\s*["']([\w-]+)["']""", content, re.MULTILINE)
-    text = decode(content, declared[1].decode() if declared else None, ENCODING_MEND)
+    text = decode(content, declared[1].decode() if declared else None, CODE_PAGE_MEND)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

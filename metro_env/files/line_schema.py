@@ -1,7 +1,7 @@
 """The keys of a line file, and their short forms."""
 
 import datetime
-from typing import Annotated, Any, Generic, Literal, Self, TypeVar
+from typing import Annotated, Any, Generic, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -155,7 +155,6 @@ class SourceEntry(Entry):
     route_id: Name | None = None
     route_name: Name | None = None
     route_type: Count = 1
-    down_direction_id: Literal[0, 1] = 0
     other_routes: dict[Name, list[Name]] = Field(default_factory=dict)
 
 

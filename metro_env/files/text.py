@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _USUAL_CODE_PAGES = ("gbk", "cp1252")
+CODE_PAGE_MEND = ', or name its code page at the top of the line file, like encoding = "gbk"'
 
 
 def read_bytes(path: Path, limit: int) -> bytes:

@@ -1,10 +1,10 @@
 """Writing TOML laid out as a person would: small tables inline, and comments above keys."""
 
+import json
+import re
 import textwrap
 from collections.abc import Mapping
 from typing import Any
-
-import tomlkit
 
 _WIDTH = 96
 _SECTIONS = ("gtfs", "periods", "depots", "stations")
@@ -36,12 +36,13 @@ def _comment(comments: Comments, place: tuple[str | int, ...]) -> list[str]:
 
 
 def _pair(key: str, value: Any) -> str:
-    return f"{tomlkit.key(key).as_string()} = {_value(value)}".replace("\\e", "\\e")
+    return f"{key if re.fullmatch('[A-Za-z_]+', key) else _value(key)} = {_value(value)}"
 
 
 def _value(value: Any) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(_pair(*pair) for pair in value.items()) + " }"
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_value, value)) + "]"
-    return str(tomlkit.item(value).as_string())
+    # JSON spells strings, numbers and booleans as TOML does, but leaves DEL unescaped.
+    return json.dumps(value, ensure_ascii=False, default=int).replace("\x7f", "\\u007f")

@@ -1,0 +1,161 @@
+"""A plan as a GTFS feed."""
+
+import csv
+import datetime
+import io
+import re
+import zipfile
+import zoneinfo
+from collections.abc import Iterator, Sequence
+from os import PathLike
+
+from metro_env.clock import format_clock
+from metro_env.errors import InputError
+from metro_env.files.atomic import replacing
+from metro_env.files.messages import listed, unknown
+from metro_env.gtfs.services import WEEKDAYS, parse_date
+from metro_env.line import FeedSource, Line
+from metro_env.plan import Plan
+from metro_env.timetable import DIRECTIONS, Direction
+from metro_env.vehicles import deal_vehicles
+
+PLACEHOLDER_URL = "https://example.com"
+_SERVICE = "plan"
+_SHORT_NAME_LENGTH = 12
+
+_Rows = Iterator[Sequence[object]]
+
+
+def export_gtfs(
+    plan: Plan,
+    path: str | PathLike[str],
+    date: datetime.date | str | None = None,
+    until: datetime.date | str | None = None,
+    *,
+    timezone: str | None = None,
+    agency_url: str | None = None,
+) -> list[str]:
+    """Write a valid plan as a zip, and return notes on what had to be assumed.
+
+    It runs on ``date``: by default the day that it was imported for, or else today. With
+    ``until`` it runs on every weekday up to then, or on every such day of the weekend.
+    """
+    if None in plan.train_vehicles:
+        plan = deal_vehicles(plan)
+    line, source = plan.line, plan.line.source or FeedSource()
+    first = parse_date(date or source.date or datetime.date.today())
+    last = parse_date(until or first)
+    url = _web_address(agency_url or source.agency_url or "")
+    if agency_url and not url:
+        raise InputError(f"{agency_url!r} is not a web address; write it like {PLACEHOLDER_URL}")
+    tables = {
+        "agency.txt": _agency(line, source, url or PLACEHOLDER_URL, timezone or line.timezone),
+        "stops.txt": _stops(line),
+        "routes.txt": _routes(line, source),
+        "calendar.txt": _calendar(first, last),
+        "trips.txt": _trips(plan, source),
+        "stop_times.txt": _stop_times(plan),
+    }
+    with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+        for name, rows in tables.items():
+            # An entry with no date of its own keeps the same plan's zip the same, byte for byte.
+            entry = zipfile.ZipInfo(name)
+            entry.external_attr = 0o644 << 16
+            archive.writestr(entry, _csv(rows), zipfile.ZIP_DEFLATED)
+    notes = [f"The trips run from {first} to {last}." if until else f"The trips run on {first}."]
+    if not url:
+        notes.append(f"The agency's address is given as {PLACEHOLDER_URL}; --agency-url sets it.")
+    return notes
+
+
+def _csv(rows: _Rows) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        [re.sub(r"[\t\r\n]+", " ", str(cell)) for cell in row] for row in rows
+    )
+    return text.getvalue()
+
+
+def _web_address(text: str) -> str | None:
+    """The address at the end of ``text``; one published feed has ``http://https://...``."""
+    address = re.search(r"https?://[\w-]+(\.[\w-]+)+(:\d+)?([/?#]\S*)?$", text)
+    return address[0] if address else None
+
+
+def _agency(line: Line, source: FeedSource, url: str, timezone: str | None) -> _Rows:
+    if timezone is None:
+        raise InputError(
+            'GTFS needs a time zone; add one to the line, like timezone = "Asia/Shanghai", '
+            "or give --timezone"
+        )
+    known = zoneinfo.available_timezones()  # empty on a system without the database
+    if known and timezone not in known:
+        raise unknown("time zone", timezone, sorted(known))
+    yield "agency_id", "agency_name", "agency_url", "agency_timezone"
+    yield source.agency_id or "agency", source.agency_name or line.name, url, timezone
+
+
+def _stop_id(line: Line, station: int, direction: Direction) -> str:
+    return line.stations[station].stop_ids.get(direction, f"station-{station + 1}")
+
+
+def _stops(line: Line) -> _Rows:
+    if unplaced := [s.name for s in line.stations if s.lat is None or s.lon is None]:
+        raise InputError(
+            f"GTFS needs every station's place; add lat and lon to {listed(unplaced, 3)} "
+            "in the line file"
+        )
+    yield "stop_id", "stop_name", "stop_lat", "stop_lon"
+    owners: dict[str, str] = {}
+    for number, station in enumerate(line.stations):
+        for stop_id in dict.fromkeys(_stop_id(line, number, way) for way in DIRECTIONS):
+            if owners.setdefault(stop_id, station.name) != station.name:
+                raise InputError(
+                    f"{owners[stop_id]} and {station.name} have one stop_id, {stop_id}; change one"
+                )
+            yield stop_id, station.name, f"{station.lat:.6f}", f"{station.lon:.6f}"
+
+
+def _routes(line: Line, source: FeedSource) -> _Rows:
+    yield "route_id", "agency_id", "route_short_name", "route_long_name", "route_type"
+    ends = f"{line.stations[0].name} - {line.stations[-1].name}"
+    names = {route: route for route in source.other_routes}
+    for route, name in {**names, _main_route(source): source.route_name or line.name}.items():
+        short, long = (name, ends) if len(name) <= _SHORT_NAME_LENGTH else ("", name)
+        yield route, source.agency_id or "agency", short, long, source.route_type
+
+
+def _main_route(source: FeedSource) -> str:
+    return source.route_id or "line"
+
+
+def _calendar(first: datetime.date, last: datetime.date) -> _Rows:
+    if last < first:
+        raise InputError(f"the last day, {last}, is before the first, {first}; give a later one")
+    days = range(5) if first.weekday() < 5 and last > first else [first.weekday()]
+    yield "service_id", *WEEKDAYS, "start_date", "end_date"
+    yield _SERVICE, *(int(day in days) for day in range(7)), f"{first:%Y%m%d}", f"{last:%Y%m%d}"
+
+
+def _trips(plan: Plan, source: FeedSource) -> _Rows:
+    routes = {train: route for route, trains in source.other_routes.items() for train in trains}
+    yield "route_id", "service_id", "trip_id", "trip_headsign", "direction_id", "block_id"
+    for train, vehicle in enumerate(plan.train_vehicles):
+        trip_id, headsign = plan.timetable.ids[train], plan.line.stations[plan.ends[train]].name
+        route = routes.get(trip_id, _main_route(source))
+        yield route, _SERVICE, trip_id, headsign, int(not plan.timetable.down[train]), vehicle
+
+
+def _stop_times(plan: Plan) -> _Rows:
+    timetable = plan.timetable
+    yield "trip_id", "arrival_time", "departure_time", "stop_id", "stop_sequence"
+    for train, trip_id in enumerate(timetable.ids):
+        stations = [station for station in plan.served(train) if timetable.stops[train, station]]
+        arrivals = timetable.arrivals[train, stations].tolist()
+        departures = timetable.departures[train, stations].tolist()
+        # The stand at either end is the vehicle's turnaround, and would overlap its other trips.
+        arrivals[0], departures[-1] = departures[0], arrivals[-1]
+        for sequence, station in enumerate(stations):
+            times = format_clock(arrivals[sequence]), format_clock(departures[sequence])
+            stop_id = _stop_id(plan.line, station, timetable.direction(train))
+            yield trip_id, *times, stop_id, sequence + 1

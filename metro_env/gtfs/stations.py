@@ -1,0 +1,82 @@
+"""From stops to stations: the platforms of one station become one."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+from metro_env.errors import InputError
+from metro_env.files.limits import MAX_STATIONS, within_limit
+from metro_env.files.messages import folded
+from metro_env.gtfs.feed import Stop
+from metro_env.gtfs.trips import Trip
+
+NEAR_METRES = 200
+_LOOSELY_NEAR_METRES = 600  # for stops with one name, and a terminal's two sides
+_METRES_A_DEGREE = 111_200
+
+
+class Stations(NamedTuple):
+    of_stop: dict[str, Stop]  # stop id -> the station, under a name that no other has
+    other_names: dict[str, list[str]]  # station name -> names of the stops merged into it
+
+
+def merge_stops(trips: Sequence[Trip], stops: Mapping[str, Stop]) -> Stations:
+    """Join stops with one parent station; then near ones, nearest first, that share no trip."""
+    patterns = Counter(tuple(call.stop for call in trip.calls) for trip in trips if trip.calls)
+    parents = {stop: _parent(stop, stops) for pattern in patterns for stop in pattern}
+    uses: Counter[Stop] = Counter()
+    callers: defaultdict[Stop, set[int]] = defaultdict(set)
+    for number, (pattern, count) in enumerate(patterns.items()):
+        for stop in pattern:
+            uses[parents[stop]] += count
+            callers[parents[stop]].add(number)
+    within_limit(len(uses), 2 * MAX_STATIONS, "stops")
+    never_left = set(uses) - {parents[stop] for pattern in patterns for stop in pattern[:-1]}
+    never_reached = set(uses) - {parents[stop] for pattern in patterns for stop in pattern[1:]}
+    groups = {stop: [stop] for stop in uses}
+    for a, b in _near_pairs(list(uses), never_left, never_reached):
+        if not any(callers[x] & callers[y] for x in groups[a] for y in groups[b]):
+            joined = sorted(groups[a] + groups[b], key=lambda s: (-uses[s], len(s.name), s.id))
+            groups.update(dict.fromkeys(joined, joined))
+    stations = _named_apart([group[0] for stop, group in groups.items() if stop == group[0]])
+    other_names = {
+        station.name: sorted({stop.name for stop in groups[head]} - {head.name})
+        for head, station in stations.items()
+    }
+    return Stations({stop: stations[groups[parents[stop]][0]] for stop in parents}, other_names)
+
+
+def _parent(stop_id: str, stops: Mapping[str, Stop]) -> Stop:
+    if stop_id not in stops:
+        raise InputError(f"stop_times.txt calls at stop {stop_id!r}, which stops.txt lacks; add it")
+    return stops.get(stops[stop_id].parent, stops[stop_id])
+
+
+def _near_pairs(
+    stops: Sequence[Stop], never_left: set[Stop], never_reached: set[Stop]
+) -> list[tuple[Stop, Stop]]:
+    """Pairs with one name come first."""
+    pairs = []
+    for a, b in combinations(stops, 2):
+        one_name = folded(a.name) == folded(b.name)
+        terminal = bool({a, b} & never_left and {a, b} & never_reached)
+        unplaced = 0 if one_name else math.inf
+        metres = _metres(a.place, b.place) if a.place and b.place else unplaced
+        if metres <= (_LOOSELY_NEAR_METRES if one_name or terminal else NEAR_METRES):
+            pairs.append(((not one_name, metres), (a, b)))
+    return [pair for _, pair in sorted(pairs, key=lambda ranked: ranked[0])]
+
+
+def _metres(a: tuple[float, float], b: tuple[float, float]) -> float:
+    east = (a[1] - b[1]) * math.cos(math.radians(a[0]))
+    return math.hypot(a[0] - b[0], east) * _METRES_A_DEGREE
+
+
+def _named_apart(stations: Sequence[Stop]) -> dict[Stop, Stop]:
+    uses = Counter(folded(station.name) for station in stations)
+    return {
+        s: s._replace(name=f"{s.name} ({s.id})") if uses[folded(s.name)] > 1 else s
+        for s in stations
+    }
