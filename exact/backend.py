@@ -29,6 +29,24 @@ _SOLVER_ALIASES = {
 }
 
 
+# Stage 2's trees are small, and by default HiGHS spends nine tenths of its time before the tree:
+# on cuts that hardly move the bound, restarts, sub-MIPs and strong branching.
+BRANCH_EARLY: Mapping[str, object] = {
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pool_soft_limit": 1,
+    "mip_pscost_minreliable": 0,
+    "mip_detect_symmetry": False,
+    "mip_find_analytic_centre": False,
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "parallel": "off",
+}
+
+
 def total(terms: Iterable[Expression]) -> Expression:
     return pulp.lpSum(terms)
 

@@ -92,7 +92,7 @@ def _read_ending(highs: Any, run: Run) -> None:
         run.columns = list(highs.getSolution().col_value)
         run.best = info.objective_function_value
         run.proven = status == highspy.HighsModelStatus.kOptimal
-    if run.proven:
-        run.bound = run.best
-    elif info.mip_node_count >= 0:  # otherwise the search never began
+    if info.mip_node_count >= 0:  # otherwise the search never began
         run.bound = info.mip_dual_bound
+    elif run.proven:
+        run.bound = run.best

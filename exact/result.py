@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from exact.checker import check
+from exact.diagnosis import window_warnings
 from metro_env.errors import InvalidPlanError
 from metro_env.plan import Plan
-from metro_env.vehicles import deal_vehicles
+from metro_env.vehicles import deal_vehicles, empty_moves
 
 Status = Literal["optimal", "feasible"]
 
@@ -37,6 +38,10 @@ class Result:
             "full_length": plan.full_length,
             "vehicles_bound": self.vehicles_bound,
             "full_length_bound": self.full_length_bound,
+            "pullouts_by_depot": plan.pullouts_by_depot,
+            "fleet_by_depot": plan.fleet_by_depot,
+            "empty_moves": [move._asdict() for move in empty_moves(plan)],
+            "max_shift": plan.max_shift,
             "seconds": round(self.seconds, 4),
             "warnings": list(self.warnings),
         }
@@ -50,10 +55,12 @@ def checked(result: Result) -> Result:
         raise InvalidPlanError(
             f"{result.method} made a plan that the checker rejects: {verdict.violations[0]}"
         )
+    warnings = tuple(dict.fromkeys([*result.warnings, *window_warnings(plan)]))
     details = {
         "seconds": round(result.seconds, 4),
         "vehicles_bound": result.vehicles_bound,
         "full_length_bound": result.full_length_bound,
+        "warnings": list(warnings),
     }
     labelled = replace(plan, method=result.method, status=result.status, details=details)
-    return replace(result, plan=labelled)
+    return replace(result, plan=labelled, warnings=warnings)

@@ -8,18 +8,12 @@ from metro_env.line import Frequency, Line
 from metro_env.timetable import DIRECTIONS, BoolArray, Direction, IntArray
 
 
-class Pool(NamedTuple):
-    """The trains that can connect at one station, into one direction, each side in time order.
+class Arcs(NamedTuple):
+    """Connections that the turnaround window allows, one entry each."""
 
-    ``leaving[k]`` can take the vehicle of ``arriving[oldest[k]:after_newest[k]]``.
-    """
-
-    station: int
-    direction: Direction  # of the leaving trains
     arriving: IntArray
     leaving: IntArray
-    oldest: IntArray
-    after_newest: IntArray
+    station: IntArray
 
 
 class Lane(NamedTuple):
@@ -31,11 +25,11 @@ class Lane(NamedTuple):
     rule: Frequency
 
 
-def pools(line: Line, *, full_length_only: bool = False) -> list[Pool]:
+def allowed_arcs(line: Line, *, full_length_only: bool = False) -> Arcs:
     timetable = line.timetable
     first, last = timetable.first, timetable.last
     span_starts = set(first.tolist())
-    found = []
+    found = [np.empty((3, 0), dtype=np.int64)]
     for s, station in enumerate(line.stations):
         if not station.turns_to and s not in span_starts:
             continue
@@ -43,30 +37,22 @@ def pools(line: Line, *, full_length_only: bool = False) -> list[Pool]:
             leaves = (timetable.down == (direction == "down")) & timetable.stops[:, s]
             arrives = (timetable.down != (direction == "down")) & timetable.stops[:, s]
             if direction in station.turns_to and not full_length_only:
-                pool = _pool(line, s, direction, arrives & (first != s), leaves & (last != s))
+                found.append(_pairs(line, s, arrives & (first != s), leaves & (last != s)))
             else:
-                pool = _pool(line, s, direction, arrives & (last == s), leaves & (first == s))
-            if len(pool.leaving):
-                found.append(pool)
-    return found
+                found.append(_pairs(line, s, arrives & (last == s), leaves & (first == s)))
+    return Arcs(*np.hstack(found))
 
 
-def _pool(
-    line: Line, station: int, direction: Direction, arrives: BoolArray, leaves: BoolArray
-) -> Pool:
-    """Trains with no partner in the turnaround window are left out."""
+def _pairs(line: Line, station: int, arrives: BoolArray, leaves: BoolArray) -> IntArray:
     window = line.turnaround_at(station)
     arrivals = line.timetable.arrivals[:, station]
     departures = line.timetable.departures[:, station]
     arriving, leaving = _in_order(arrives, arrivals), _in_order(leaves, departures)
-    met = np.searchsorted(departures[leaving], arrivals[arriving] + window.min) < np.searchsorted(
-        departures[leaving], arrivals[arriving] + window.max, side="right"
-    )
-    arriving = arriving[met]
     oldest = np.searchsorted(arrivals[arriving], departures[leaving] - window.max)
     after = np.searchsorted(arrivals[arriving], departures[leaving] - window.min, side="right")
-    fed = oldest < after
-    return Pool(station, direction, arriving, leaving[fed], oldest[fed], after[fed])
+    counts = after - oldest
+    ranks = np.arange(counts.sum()) + np.repeat(after - np.cumsum(counts), counts)
+    return np.stack([arriving[ranks], np.repeat(leaving, counts), np.full(len(ranks), station)])
 
 
 def lanes(line: Line) -> list[Lane]:

@@ -1,0 +1,32 @@
+"""The best checked plan so far."""
+
+from exact.checker import check
+from exact.problem import Problem
+from metro_env.goal import VehicleLimit, rank
+from metro_env.plan import Plan
+from metro_env.timetable import BoolArray
+
+
+class Incumbent:
+    def __init__(self, problem: Problem, limit: VehicleLimit | None) -> None:
+        self._problem, self._limit = problem, limit
+        self._best: tuple[Plan, BoolArray] | None = None
+
+    @property
+    def plan(self) -> Plan | None:
+        return self._best[0] if self._best else None
+
+    @property
+    def used(self) -> BoolArray | None:
+        return self._best[1] if self._best else None
+
+    def offer(self, used: BoolArray | None) -> Plan | None:
+        """Keep a solution if it is valid and no worse. Returns its plan if it is valid."""
+        if used is None:
+            return None
+        plan = self._problem.plan(used)
+        if not check(plan).valid:
+            return None
+        if self.plan is None or rank(plan, self._limit) <= rank(self.plan, self._limit):
+            self._best = plan, used
+        return plan

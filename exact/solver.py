@@ -1,0 +1,170 @@
+"""The paper's second stage, from a line to a checked result."""
+
+import math
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from os import PathLike
+
+import numpy as np
+
+from exact.checker import check
+from exact.effort import Effort
+from exact.fewest_vehicles import Fewest, fewest_vehicles
+from exact.incumbent import Incumbent
+from exact.most_full_length import MostFullLength
+from exact.problem import Problem
+from exact.result import Result, checked
+from exact.stage2 import Stage2
+from metro_env.depots import depot_obstacle
+from metro_env.errors import InputError, InvalidPlanError, NoPlanError
+from metro_env.goal import VehicleLimit, count_in_words, excess, require_limit
+from metro_env.line import Line
+from metro_env.plan import Plan
+
+DEFAULT_TIME_LIMIT = 60.0
+_WRAP_UP_SECONDS_A_TRAIN = 0.0006  # to finish building a model, stop the solver and check
+
+
+@dataclass
+class _Proof:
+    fewest: Fewest | None = None
+    fullest: MostFullLength | None = None
+    optimal: bool = False
+
+
+def solve(
+    line: Line,
+    *,
+    full_length_only: bool = False,
+    vehicles: VehicleLimit | None = None,
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    start: Plan | None = None,
+    solver: str = "highs",
+    threads: int | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Plan with the MILP alone, for the line's objective.
+
+    With ``vehicles``, find the most full-length trains within that limit. The result is never
+    worse than ``start``, a valid plan whose timetable is then the one planned on. At the time
+    limit or on Ctrl-C, the best plan so far is returned with its bounds.
+    """
+    require_time_limit(time_limit)
+    require_limit(line, vehicles)
+    wrap_up = min(_WRAP_UP_SECONDS_A_TRAIN * len(line.timetable), time_limit / 3)
+    effort = Effort(time_limit - wrap_up, solver, threads, progress)
+    timed = line if start is None else _on_timetable_of(start, line, full_length_only)
+    problem = Problem(timed, full_length_only=full_length_only)
+    best = Incumbent(problem, vehicles)
+    best.offer(problem.first_in_first_out(np.zeros_like(problem.is_turn)))
+    if start is not None:
+        best.offer(problem.arcs_of(start))
+    proof = _Proof()
+    with suppress(KeyboardInterrupt):
+        _optimize(problem, effort, best, vehicles, proof)
+    if best.plan is None or excess(best.plan, vehicles):
+        raise NoPlanError(f"{line.name}: {_why_no_plan(problem, effort, vehicles, proof)}")
+    plan = replace(best.plan, line=line, max_shift=start.max_shift if start else 0)
+    return checked(
+        Result(
+            plan,
+            method="exact",
+            status="optimal" if proof.optimal else "feasible",
+            seconds=effort.elapsed,
+            vehicles_bound=proof.fewest.bound if proof.fewest else None,
+            full_length_bound=plan.trains - (proof.fullest.bound if proof.fullest else 0),
+        )
+    )
+
+
+def write_model(
+    line: Line,
+    path: str | PathLike[str],
+    *,
+    full_length_only: bool = False,
+    vehicles: VehicleLimit | None = None,
+) -> None:
+    """Write stage 2 as one LP or MPS file, with the objective's terms weighted into one sum."""
+    require_limit(line, vehicles)
+    stage2 = Stage2(Problem(line, full_length_only=full_length_only), "highs")
+    everyone = np.ones(len(line.timetable), dtype=bool)
+    objective, weight = stage2.shortened(everyone), len(everyone) + 1
+    if vehicles is not None:
+        stage2.limit_vehicles(vehicles)
+    else:
+        objective = weight * stage2.vehicles() + objective
+        if line.objective == "fleet":
+            objective = weight * objective + stage2.pullouts(everyone)
+    stage2.model.write(objective, path)
+
+
+def require_time_limit(seconds: float) -> None:
+    if not 0 < seconds < math.inf:
+        raise InputError(f"the time limit is {seconds:g}, but must be a positive number of seconds")
+
+
+def _on_timetable_of(start: Plan, line: Line, full_length_only: bool) -> Line:
+    verdict = check(replace(start, line=line))
+    if not verdict.valid:
+        raise InvalidPlanError(
+            f"the start is no valid plan for {line.name}: {verdict.violations[0]}"
+        )
+    if full_length_only and start.full_length < start.trains:
+        raise InputError("the start has short turns, but only full-length trains are allowed")
+    if start.timetable == line.timetable:
+        return line
+    return replace(line, given_timetable=start.timetable, periods=())
+
+
+def _optimize(
+    problem: Problem, effort: Effort, best: Incumbent, limit: VehicleLimit | None, proof: _Proof
+) -> None:
+    fewest = proof.fewest = fewest_vehicles(problem, effort, best, effort.until(0.7))
+    if fewest.infeasible or (isinstance(limit, int) and limit < fewest.bound):
+        return
+    allowed = fewest.found if limit is None else limit
+    if allowed is None:
+        return
+    fullest = proof.fullest = MostFullLength(problem, effort, best, fewest, allowed)
+    fullest.solve(effort.until(0.9 if problem.counts_fleet else 1.0))
+    if best.used is None or fullest.shortened is None:
+        return
+    fullest.reconnect(best.used)
+    if limit is not None:
+        proof.optimal = fullest.proven
+    elif fullest.proven and fewest.found == fewest.bound:
+        proof.optimal = not problem.counts_fleet or fullest.prove_fewest_pullouts()
+
+
+def _why_no_plan(
+    problem: Problem, effort: Effort, limit: VehicleLimit | None, proof: _Proof
+) -> str:
+    line, fewest = problem.line, proof.fewest
+    if fewest and fewest.infeasible:
+        return f"no plan exists: {depot_obstacle(line, problem.depots)}"
+    refuted = bool(proof.fullest and proof.fullest.infeasible)
+    if isinstance(limit, Mapping) and refuted:
+        return _why_depots_fall_short(problem, effort, limit)
+    if isinstance(limit, int) and fewest and (refuted or limit < fewest.bound):
+        least = max(fewest.bound, limit + 1)
+        enough = f"{least} is the least" if least == fewest.found else f"it takes {least} or more"
+        if fewest.found not in (None, least):
+            enough += f", and {fewest.found} will do"
+        return f"{count_in_words(line, limit)} {'is' if limit == 1 else 'are'} too few; {enough}"
+    found = f"; the fewest found is {fewest.found}" if fewest and fewest.found else ""
+    return f"no plan was found in time, though one may exist{found}. Allow a longer time limit"
+
+
+def _why_depots_fall_short(problem: Problem, effort: Effort, limit: Mapping[str, int]) -> str:
+    stage2 = Stage2(problem, effort.solver)
+    causes = []
+    for index, depot in enumerate(problem.line.depots):
+        if depot.name in limit:
+            outcome = effort.minimize(stage2, stage2.vehicles_at(index), effort.until(1))
+            least = outcome.whole_bound or 0
+            if least > limit[depot.name]:
+                enough = f"{least} is the least" if outcome.proven else f"it takes {least} or more"
+                asked = count_in_words(problem.line, limit[depot.name])
+                causes.append(f"{asked} at {depot.name} are too few; {enough}")
+    return ". ".join(causes) or "the depots' limits cannot all be kept at once; raise one of them"

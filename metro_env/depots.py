@@ -1,0 +1,69 @@
+"""Where and when each train would leave and enter a depot, if no connection replaced that."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from metro_env.errors import NoPlanError
+from metro_env.line import Line
+from metro_env.timetable import IntArray
+
+NO_DEPOT = -1
+
+
+class DepotTable(NamedTuple):
+    """One entry per train. Depots are indexes into ``line.depots``, or ``NO_DEPOT``."""
+
+    from_depot: IntArray
+    leaves: IntArray
+    to_depot: IntArray
+    returns: IntArray  # when its vehicle can pull out again
+
+
+def depot_table(line: Line) -> DepotTable:
+    index = {station.name: s for s, station in enumerate(line.stations)}
+    served_by = np.full(len(index), NO_DEPOT)
+    access, layover = np.zeros((2, len(index)), dtype=np.int64)
+    for d, depot in enumerate(line.depots):
+        for name, seconds in depot.access.items():
+            served_by[index[name]], access[index[name]] = d, seconds
+            layover[index[name]] = depot.layover
+    timetable = line.timetable
+    first, last = timetable.first, timetable.last
+    return DepotTable(
+        served_by[first],
+        timetable.first_departures - access[first],
+        served_by[last],
+        timetable.last_arrivals + access[last] + layover[last],
+    )
+
+
+def depot_obstacle(line: Line, table: DepotTable) -> str | None:
+    """Why it is no valid plan to run every train from a depot to a depot; None if it is."""
+    timetable = line.timetable
+    unserved = {
+        *timetable.first[table.from_depot == NO_DEPOT].tolist(),
+        *timetable.last[table.to_depot == NO_DEPOT].tolist(),
+    }
+    if unserved:
+        names = ", ".join(line.stations[s].name for s in sorted(unserved))
+        return (
+            f"trains start or end at {names}, which no depot serves; "
+            "add each to a depot's access, with the time of the empty run"
+        )
+    for d, depot in enumerate(line.depots if line.balanced else ()):
+        starts, ends = int((table.from_depot == d).sum()), int((table.to_depot == d).sum())
+        if starts != ends:
+            return (
+                f"{starts} trains start at the stations of {depot.name} but {ends} end there, so "
+                "it cannot end the day with the vehicles that it began with; even out the train "
+                "counts, or set balanced = false to be told the empty moves that restore it"
+            )
+    return None
+
+
+def require_depot_plan(line: Line, table: DepotTable) -> None:
+    """The environments have no dead ends because a pull-out is always allowed."""
+    obstacle = depot_obstacle(line, table)
+    if obstacle:
+        raise NoPlanError(f"{line.name}: {obstacle}")

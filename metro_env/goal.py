@@ -1,0 +1,46 @@
+"""Which of two plans is the better, with or without a limit on vehicles."""
+
+from collections.abc import Mapping
+
+from metro_env.errors import InputError
+from metro_env.files.messages import unknown
+from metro_env.line import Line
+from metro_env.plan import Plan
+
+# In the objective's own count: one number for the line, or one for each depot named.
+VehicleLimit = int | Mapping[str, int]
+
+
+def require_limit(line: Line, limit: VehicleLimit | None) -> None:
+    if limit is None:
+        return
+    depots = [depot.name for depot in line.depots]
+    for name in limit if isinstance(limit, Mapping) else ():
+        if name not in depots:
+            raise unknown("depot", name, depots)
+    for count in limit.values() if isinstance(limit, Mapping) else (limit,):
+        if count < 0 or count != int(count):
+            raise InputError(f"the limit on vehicles is {count}, but must be a whole number >= 0")
+
+
+def excess(plan: Plan, limit: VehicleLimit | None) -> int:
+    """How many vehicles a plan uses beyond the limit."""
+    if limit is None:
+        return 0
+    if not isinstance(limit, Mapping):
+        return max(0, plan.vehicles - limit)
+    used = plan.fleet_by_depot if plan.line.objective == "fleet" else plan.pullouts_by_depot
+    return sum(max(0, used[depot] - count) for depot, count in limit.items())
+
+
+def rank(plan: Plan, limit: VehicleLimit | None = None) -> tuple[int, ...]:
+    """Lower is better. Within a limit, full-length trains come before vehicles."""
+    shortened = plan.trains - plan.full_length
+    if limit is None:
+        return plan.vehicles, shortened, plan.pullouts
+    return excess(plan, limit), shortened, plan.vehicles, plan.pullouts
+
+
+def count_in_words(line: Line, count: int) -> str:
+    noun = "vehicle" if line.objective == "fleet" else "pull-out"
+    return f"{count} {noun}{'' if count == 1 else 's'}"
