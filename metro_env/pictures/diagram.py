@@ -74,7 +74,7 @@ def save_diagrams(
     count = min(math.ceil((ends - begins) / _ROW_SECONDS), _MOST_ROWS)
     rows = list(pairwise(np.linspace(begins, ends, count + 1).tolist()))
     stations = min(max(len(plan.line.stations) for plan in plans), _MOST_NAMES)
-    height = len(plans) * (0.9 + len(rows) * max(3.0, 0.6 + 0.145 * stations))
+    height = len(plans) * (0.9 + len(rows) * max(3.0, 0.6 + 0.15 * stations))
     with new_figure(_WIDTH, height, [*labels, *(n for p in plans for n in _names(p))]) as figure:
         parts = figure.subfigures(len(plans), 1, squeeze=False)[:, 0]
         for part, plan, label, broken in zip(parts, plans, labels, violations, strict=True):

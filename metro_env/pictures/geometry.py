@@ -49,7 +49,7 @@ def station_heights(timetable: Timetable) -> FloatArray:
     scheduled = (arrivals[:, 1:] != OUTSIDE_SPAN) & (arrivals[:, :-1] != OUTSIDE_SPAN)
     lengths = (runs * scheduled).sum(axis=0) / np.maximum(scheduled.sum(axis=0), 1)
     usual = max(float(np.median(lengths)), 1.0)
-    heights: FloatArray = np.concatenate([[0], np.cumsum(lengths.clip(0.8 * usual, 2 * usual))])
+    heights: FloatArray = np.concatenate([[0], np.cumsum(lengths.clip(0.95 * usual, 1.8 * usual))])
     return heights / float(heights[-1])
 
 

@@ -81,7 +81,9 @@ def _page(views: list[PlanView], hours: Hours | None) -> str:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    environment.filters.update(clock=clock, exact_clock=format_clock, wait=_wait, span=_span)
+    environment.filters.update(
+        clock=clock, exact_clock=format_clock, wait=_wait, span=_span, seconds=_seconds
+    )
     folder = files("metro_env.report") / "page"
     places = {tuple(stretch[:3] for stretch in view.stretches) for view in views}
     return environment.get_template("report.html").render(
@@ -102,3 +104,7 @@ def _wait(seconds: int) -> str:
 def _span(seconds: int) -> str:
     hours, minutes = divmod(round(seconds / 60), 60)
     return f"{hours} h {minutes:02d} min"
+
+
+def _seconds(seconds: float) -> str:
+    return f"{seconds:.1f} s" if seconds >= 1 else f"{1000 * seconds:.0f} ms"

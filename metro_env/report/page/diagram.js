@@ -11,7 +11,7 @@ class Diagram {
     this.canvas = article.querySelector(".diagram");
     this.overview = article.querySelector(".overview");
     const closest = Math.min(...plan.heights.slice(1).map((height, s) => height - plan.heights[s]));
-    this.canvas.style.height = `${clamp(Math.round(13 / closest) + 60, 420, 2400)}px`;
+    this.canvas.style.height = `${clamp(Math.round(14 / closest) + 60, 420, 2400)}px`;
     this.listenToDiagram();
     this.listenToOverview();
     this.show(...(plan.opening ?? [plan.day[0], plan.day[0] + OPENING_SECONDS]));
