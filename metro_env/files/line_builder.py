@@ -89,9 +89,9 @@ def _stations(entries: Sequence[StationEntry], speeds: Sequence[str]) -> tuple[S
             )
         needed = () if is_last else speeds
         with at(f"{key}.run_down"):
-            run_down = _run_times({**entry.run, **entry.run_down}, needed)
+            run_down = _run_times(entry.run, entry.run_down, needed)
         with at(f"{key}.run_up"):
-            run_up = _run_times({**entry.run, **entry.run_up}, needed)
+            run_up = _run_times(entry.run, entry.run_up, needed)
         station = Station(
             name=entry.name,
             run_down=run_down,
@@ -107,8 +107,10 @@ def _stations(entries: Sequence[StationEntry], speeds: Sequence[str]) -> tuple[S
     return tuple(stations)
 
 
-def _run_times(given: Mapping[str, int], speeds: Sequence[str]) -> dict[str, int]:
-    times = dict(given)
+def _run_times(
+    both_ways: Mapping[str, int], own: Mapping[str, int], speeds: Sequence[str]
+) -> dict[str, int]:
+    times = dict(own) if EVERY_SPEED in own else {**both_ways, **own}
     if (everywhere := times.pop(EVERY_SPEED, None)) is not None:
         times = dict.fromkeys(speeds or [_ONLY_SPEED], everywhere) | times
     for speed in speeds:

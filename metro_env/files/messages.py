@@ -20,6 +20,11 @@ def at(place: object) -> Iterator[None]:
         raise
 
 
+def tidied(name: str) -> str:
+    """One spelling for what looks the same: accents joined, and plain spaces."""
+    return unicodedata.normalize("NFC", name).replace("\N{NO-BREAK SPACE}", " ").strip()
+
+
 def folded(name: str) -> str:
     """A name without the differences that a reader would not notice."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())

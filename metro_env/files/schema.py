@@ -11,7 +11,7 @@ from pydantic_core import ErrorDetails
 from metro_env.clock import parse_clock
 from metro_env.errors import InputError
 from metro_env.files.limits import MAX_CLOCK, MAX_DURATION, MAX_STATIONS
-from metro_env.files.messages import shown, unknown
+from metro_env.files.messages import shown, tidied, unknown
 
 FORMAT = 1
 
@@ -25,7 +25,7 @@ def _name(value: object) -> object:
         raise InputError(f"{shown(value)} holds a character that is not text; retype it")
     if type(value) is int:
         return str(value)
-    return value.strip() if isinstance(value, str) else value
+    return tidied(value) if isinstance(value, str) else value
 
 
 def _clock(value: object) -> int:
@@ -75,7 +75,7 @@ class Entry(BaseModel):
 class Document(Entry):
     """A whole file. Its version is read first, since a newer format may have other keys."""
 
-    format: int
+    format: Count
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -85,7 +85,7 @@ class Document(Entry):
                 f"format: the file is in format {version}, and this metro-env reads format "
                 f"{FORMAT}; upgrade metro-env"
             )
-        if type(version) is not int or version != FORMAT:
+        if version != FORMAT:
             raise InputError(f"format: {shown(version)} is not a format; write {FORMAT}")
         return value
 
@@ -96,6 +96,7 @@ _MENDS = {
     "missing": "this key is missing; add it",
     "int_type": "{value} is not a whole number; write one such as 90, without quotes or a unit",
     "float_type": "{value} is not a number; write one such as 31.25, without quotes",
+    "finite_number": "{value} is not a number; write one such as 31.25",
     "bool_type": "{value} is not true or false; write one of those, without quotes",
     "string_type": "{value} is not text; write a name in quotes",
     "string_too_short": "it is empty; give a name",

@@ -8,7 +8,7 @@ from metro_env.clock import parse_clock
 from metro_env.errors import InputError
 from metro_env.files.limits import MAX_STATIONS, within_limit
 from metro_env.files.line_schema import StationEntry
-from metro_env.files.messages import at, shown, unknown
+from metro_env.files.messages import at, folded, shown, unknown
 from metro_env.files.schema import validated
 from metro_env.files.tables import NOTE_COLUMNS, column_key, read_table
 
@@ -50,7 +50,7 @@ def _column(heading: str) -> _Column | None:
     if key in _LIMITS:
         return key[:-4], key[-3:]
     if at_speed := _RUN_AT_SPEED.fullmatch(heading):
-        return column_key(at_speed[1]), at_speed[2]
+        return column_key(at_speed[1]), folded(at_speed[2])
     raise unknown("column", heading, (*_PLAIN, *_LIMITS, "notes"))
 
 

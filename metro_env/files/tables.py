@@ -15,14 +15,14 @@ from metro_env.clock import format_clock
 from metro_env.errors import InputError
 from metro_env.files.atomic import replacing
 from metro_env.files.limits import MAX_FILE_BYTES
-from metro_env.files.messages import folded
+from metro_env.files.messages import folded, tidied
 from metro_env.files.text import CODE_PAGE_MEND, decode, read_bytes
 
 _TITLE_ROWS = 50  # how far down the header may be
 _MOST_EMPTY_ROWS = 10_000  # Excel can store formats down to its millionth row
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-NOTE_COLUMNS = ("", "note", "notes", "comment", "comments")  # for people; never read
+NOTE_COLUMNS = ("", "note", "notes", "comment", "comments", "remark", "remarks")  # never read
 
 Cell = str | int | datetime.timedelta | None
 Rows = Iterable[Sequence[Cell]]
@@ -86,7 +86,7 @@ def _csv_rows(text: str, separator: str) -> Iterator[list[str]]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
         for row in reader:
-            yield [_unguarded(cell.strip()) for cell in row]
+            yield [_unguarded(tidied(cell)) for cell in row]
     except csv.Error as error:
         raise InputError(f"row {reader.line_num}: {error}; look for an unclosed quote") from None
 
@@ -144,7 +144,7 @@ def _cell_text(value: object) -> str:
         return format_clock(round(value.total_seconds()))
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    return "" if value is None else str(value).strip()
+    return "" if value is None else tidied(str(value))
 
 
 def csv_text(rows: Rows) -> str:

@@ -10,7 +10,7 @@ from metro_env.errors import InputError
 from metro_env.files.limits import MAX_TRAINS, within_limit
 from metro_env.files.messages import Names, at, unknown
 from metro_env.files.tables import NOTE_COLUMNS, Cell, Table, column_key, read_table
-from metro_env.files.trains import Train, require_rising_times, span_between, timetable_of
+from metro_env.files.trains import Train, require_rising_times, timetable_of
 from metro_env.timetable import DIRECTIONS, Direction, Timetable
 
 _TRAIN_COLUMNS = ("train", "id", "train_id")
@@ -123,7 +123,7 @@ def _train(train_id: str, direction: str, calls: _Calls, stations: Sequence[str]
     if low in passes or high in passes:
         raise InputError("it passes its first or last station; give a time there, without 'pass'")
     way = _direction(direction) if direction else _likely_direction(times)
-    span = span_between(*((low, high) if way == "down" else (high, low)), direction=way)
+    span = range(low, high + 1)[:: 1 if way == "down" else -1]
     for station in span:
         if station not in calls:
             raise InputError(f"{stations[station]} has no time; give one, or write pass")

@@ -12,7 +12,7 @@ from metro_env.errors import InputError
 from metro_env.files.limits import MAX_TRAINS, within_limit
 from metro_env.files.messages import Names
 from metro_env.files.schema import DirectionName, Entry, Name, Times
-from metro_env.timetable import OUTSIDE_SPAN, Direction, Timetable
+from metro_env.timetable import OUTSIDE_SPAN, Timetable
 
 
 class Train(NamedTuple):
@@ -37,7 +37,11 @@ class TrainEntry(Entry):
         """The span that the entry names, or else the whole line."""
         if self.span is None:
             return range(len(stations.names))[:: 1 if self.direction == "down" else -1]
-        return span_between(*map(stations.index, self.span), direction=self.direction)
+        first, last = map(stations.index, self.span)
+        step = 1 if self.direction == "down" else -1
+        if (last - first) * step <= 0:
+            raise InputError(f"span: its stations are not in {self.direction} order; swap them")
+        return range(first, last + step, step)
 
     def train(self, span: range, stations: Names) -> Train:
         for key, times in (("arrivals", self.arrivals), ("departures", self.departures)):
@@ -50,13 +54,6 @@ class TrainEntry(Entry):
         if any(station not in span[1:-1] for station in passes):
             raise InputError("passes: name only stations between the ends of the train's span")
         return Train(self.id, span, self.arrivals, self.departures, passes)
-
-
-def span_between(first: int, last: int, direction: Direction) -> range:
-    step = 1 if direction == "down" else -1
-    if (last - first) * step <= 0:
-        raise InputError(f"its first and last stations are not in {direction} order; mend either")
-    return range(first, last + step, step)
 
 
 def require_rising_times(train: Train, stations: Sequence[str]) -> None:

@@ -44,8 +44,8 @@ class Stop(NamedTuple):
 
 
 class Agency(NamedTuple):
-    id: str = ""
     name: str = ""
+    id: str = ""
     url: str = ""
     timezone: str = ""
 
@@ -77,8 +77,10 @@ class Feed:
         }
 
     def agency(self, route: Route) -> Agency:
-        columns = ("agency_id", "agency_name", "agency_url", "agency_timezone")
-        agencies = [Agency(*row) for row in self._tables.rows("agency.txt", (), columns)]
+        optional = ("agency_id", "agency_url", "agency_timezone")
+        agencies = [
+            Agency(*row) for row in self._tables.rows("agency.txt", ["agency_name"], optional)
+        ]
         return next((a for a in agencies if a.id == route.agency), (agencies or [Agency()])[0])
 
     def route(self, id_or_name: str) -> Route:
@@ -114,6 +116,15 @@ class Feed:
         services = {trip.service for trip in self._trips}
         running = {service for service in services if self._calendar.runs(service, date)}
         return [trip for trip in self._trips if trip.service in running]
+
+    def stray_trips(self, routes: Collection[str]) -> list[Trip]:
+        """Trips that may belong to ``routes``, but name a route or a service that is not there."""
+        return [
+            trip
+            for trip in self._trips
+            if trip.route not in self.routes
+            or (trip.route in routes and not self._calendar.knows(trip.service))
+        ]
 
     def timed_trips(self, routes: Sequence[str], date: datetime.date) -> list[Trip]:
         trips = [trip for trip in self.trips_on(date) if trip.route in routes]

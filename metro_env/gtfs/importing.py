@@ -2,7 +2,7 @@
 
 import datetime
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -18,7 +18,7 @@ from metro_env.files.trains import timetable_of
 from metro_env.gtfs.depot import operator_plan, with_depot
 from metro_env.gtfs.feed import Feed, Route
 from metro_env.gtfs.layout import Layout, lay_out, trains_of
-from metro_env.gtfs.notes import assumptions, describe_misfits
+from metro_env.gtfs.notes import assumptions, block_notes, describe_misfits, gap_notes, heading
 from metro_env.gtfs.routes import OneWayError, return_route
 from metro_env.gtfs.services import day_name, parse_date
 from metro_env.gtfs.stations import Stations, merge_stops
@@ -98,16 +98,15 @@ def import_gtfs(
     line, site = with_depot(line, list(layout.positions.values()), turns, blocks)
     has_blocks = bool(turns.observed) and all(trip.block for trip in trips)
     plan = operator_plan(line, blocks, turns.connections) if has_blocks else None
-    read = (
+    notes = [
         f"Route {listed(ids)} on {day_name(day)}{'' if date else ', a typical day'}: "
-        f"{len(trips)} trips, {len(line.stations)} stations."
-    )
-    notes = (read, *_block_notes(source.trips_on(day), trips, plan))
-    left_out = [f"Left out: {text}." for text in describe_misfits(layout.misfits, 3)]
-    every_id = [f"Left out: {text}." for text in describe_misfits(layout.misfits, 10**6)]
-    head = "\n".join(["Imported from a GTFS feed. Durations are in seconds.", *notes, *every_id])
-    comments = {(): head, **assumptions(line, stations, turns, site)}
-    return ImportedLine(line, plan, (*notes, *left_out), comments)
+        f"{len(trips)} trips, {len(line.stations)} stations.",
+        *gap_notes(line, source.stray_trips(ids)),
+        *block_notes(source.trips_on(day), trips, plan),
+    ]
+    comments = {(): heading(notes, layout.misfits), **assumptions(line, stations, turns, site)}
+    notes += [f"Left out: {text}." for text in describe_misfits(layout.misfits, 3)]
+    return ImportedLine(line, plan, tuple(notes), comments)
 
 
 def _station_named(name: str | None, stations: Stations) -> str | None:
@@ -188,26 +187,3 @@ def _feed_source(
         route_type=main.type,
         other_routes={route: ids for route, ids in others.items() if ids},
     )
-
-
-def _block_notes(
-    all_routes: Sequence[Trip], trips: Sequence[Trip], plan: Plan | None
-) -> Iterator[str]:
-    blocks, routes = {trip.block for trip in trips}, {trip.route for trip in trips}
-    if plan is None:
-        if any(blocks):
-            lacking = sum(not trip.block for trip in trips)
-            cause = f"{lacking} trips have no block_id" if lacking else "no block turns a vehicle"
-            yield f"There is no operator's plan: {cause}."
-        return
-    shared = [trip for trip in all_routes if trip.block in blocks and trip.route not in routes]
-    if shared:
-        yield (
-            f"The operator's blocks also run route {listed(sorted({t.route for t in shared}))}; "
-            "in its plan, that time counts as standing or as a depot visit."
-        )
-    if split := len(set(plan.train_vehicles)) - len(blocks):
-        yield (
-            f"The operator's plan changes vehicle {split} times within a block, where one "
-            "vehicle could neither turn nor go by way of the assumed depot."
-        )

@@ -1,13 +1,17 @@
 """The assumptions of an import in words, each placed above the key that it explains."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
+from metro_env.files.limits import MAX_TRAINS
 from metro_env.files.messages import listed
 from metro_env.files.toml_text import Comments
 from metro_env.gtfs.stations import NEAR_METRES, Stations
 from metro_env.gtfs.trips import Trip
 from metro_env.gtfs.turns import LONGEST_STAND, USUAL_TURNAROUND, Turns
 from metro_env.line import Line
+from metro_env.plan import Plan
+
+_QUICKEST_REAL_TURN = 30
 
 
 def describe_misfits(misfits: Mapping[str, Sequence[Trip]], most_ids: int) -> list[str]:
@@ -15,6 +19,45 @@ def describe_misfits(misfits: Mapping[str, Sequence[Trip]], most_ids: int) -> li
         f"{len(trips)} of its trips {cause} ({listed((trip.id for trip in trips), most_ids)})"
         for cause, trips in misfits.items()
     ]
+
+
+def block_notes(
+    all_routes: Sequence[Trip], trips: Sequence[Trip], plan: Plan | None
+) -> Iterator[str]:
+    blocks, routes = {trip.block for trip in trips}, {trip.route for trip in trips}
+    if plan is None:
+        if any(blocks):
+            lacking = sum(not trip.block for trip in trips)
+            cause = f"{lacking} trips have no block_id" if lacking else "no block turns a vehicle"
+            yield f"There is no operator's plan: {cause}."
+        return
+    shared = [trip for trip in all_routes if trip.block in blocks and trip.route not in routes]
+    if shared:
+        yield (
+            f"The operator's blocks also run route {listed(sorted({t.route for t in shared}))}; "
+            "in its plan, that time counts as standing or as a depot visit."
+        )
+    if split := len(set(plan.train_vehicles)) - len(blocks):
+        yield (
+            f"The operator's plan changes vehicle {split} times within a block, where one "
+            "vehicle could neither turn nor go by way of the assumed depot."
+        )
+
+
+def gap_notes(line: Line, strays: Sequence[Trip]) -> Iterator[str]:
+    if strays:
+        yield (
+            f"Left out: {len(strays)} trips whose route_id or service_id the feed does not "
+            f"define ({listed((trip.id for trip in strays), 3)})."
+        )
+    if unplaced := [station.name for station in line.stations if station.lat is None]:
+        yield f"The feed has no usable coordinates for {listed(unplaced, 3)}."
+
+
+def heading(notes: Sequence[str], misfits: Mapping[str, Sequence[Trip]]) -> str:
+    """The head of the line file, which names every trip that was left out."""
+    left_out = [f"Left out: {text}." for text in describe_misfits(misfits, MAX_TRAINS)]
+    return "\n".join(["Imported from a GTFS feed. Durations are in seconds.", *notes, *left_out])
 
 
 def assumptions(line: Line, stations: Stations, turns: Turns, depot_site: int) -> Comments:
@@ -62,6 +105,11 @@ def _station_notes(station: int, other_names: Sequence[str], turns: Turns) -> li
             f"Inferred: the operator's turns here ({len(seconds)}) take "
             f"{min(seconds)} to {max(seconds)} s."
         )
+        if min(seconds) < _QUICKEST_REAL_TURN:
+            notes.append(
+                "No train turns that fast: the feed's running times probably include part of "
+                "the stand. Raising min makes the operator's plan invalid."
+            )
     elif station in turns.turnbacks:
         notes.append("Inferred turnback: trips end here, and others start back soon after.")
     return notes

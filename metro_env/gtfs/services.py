@@ -31,10 +31,13 @@ class Calendar:
             with at("calendar.txt"):
                 runs = tuple(day == "1" for day in days)
                 self._weekly[service].append(_Weekly(parse_date(first), parse_date(last), runs))
-        columns = ("service_id", "date", "exception_type")
-        for service, date, exception in tables.rows("calendar_dates.txt", columns):
+        exceptions = tables.rows("calendar_dates.txt", ("service_id", "date", "exception_type"))
+        for service, date, exception in exceptions:
             with at("calendar_dates.txt"):
                 self._exceptions[service][parse_date(date)] = exception == "1"
+
+    def knows(self, service: str) -> bool:
+        return bool(self._weekly[service] or self._exceptions[service])
 
     def runs(self, service: str, date: datetime.date) -> bool:
         if (exception := self._exceptions[service].get(date)) is not None:

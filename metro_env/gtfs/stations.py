@@ -75,8 +75,14 @@ def _metres(a: tuple[float, float], b: tuple[float, float]) -> float:
 
 
 def _named_apart(stations: Sequence[Stop]) -> dict[Stop, Stop]:
-    uses = Counter(folded(station.name) for station in stations)
-    return {
-        s: s._replace(name=f"{s.name} ({s.id})") if uses[folded(s.name)] > 1 else s
-        for s in stations
-    }
+    """Stations that share a name get a number: ``86 St``, ``86 St (2)``."""
+    taken: set[str] = set()
+    renamed = {}
+    for station in stations:
+        name, number = station.name, 1
+        while folded(name) in taken:
+            number += 1
+            name = f"{station.name} ({number})"
+        taken.add(folded(name))
+        renamed[station] = station._replace(name=name)
+    return renamed

@@ -12,7 +12,7 @@ from typing import IO
 
 from metro_env.errors import InputError
 from metro_env.files.limits import MAX_FEED_BYTES
-from metro_env.files.messages import at
+from metro_env.files.messages import at, tidied
 from metro_env.files.text import known_encoding, marked_encoding, not_unicode
 
 _NEEDED = ("routes.txt", "trips.txt", "stops.txt", "stop_times.txt")
@@ -56,7 +56,9 @@ class FeedTables:
             pick, blanks = itemgetter(*places), [""] * len(header)
             for row in filter(any, reader):
                 row += blanks[len(row) - 1 :] or [""]
-                yield tuple(map(str.strip, pick(row)))
+                cells = pick(row)
+                plain = (joined := "".join(cells)).isascii() and "\0" not in joined
+                yield tuple(map(str.strip if plain else _cleaned, cells))
 
     @contextmanager
     def _text(self, member: str) -> Iterator[IO[str]]:
@@ -77,6 +79,10 @@ class FeedTables:
             return (self._path / member).open("rb")
         with zipfile.ZipFile(self._path) as archive:
             return archive.open(member)  # keeps the archive open for as long as it is
+
+
+def _cleaned(cell: str) -> str:
+    return tidied(cell.replace("\0", ""))
 
 
 def _file_sizes(path: Path) -> dict[str, int]:

@@ -1,0 +1,219 @@
+"""The operator's fleet against ours, on every rail route in a folder of GTFS feeds.
+
+    python -m experiments.real_routes FEEDS [--time-limit 60] [--agent ppo] [--only NAME ...]
+
+FEEDS holds a zip or a folder for each feed. Results are stored route by route, so an interrupted
+run goes on where it stopped; ``--redo ppo`` plans again after the agent has changed.
+"""
+
+import argparse
+import json
+import re
+from collections.abc import Collection, Iterator
+from itertools import accumulate
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from metro_env.errors import InputError
+from metro_env.files.atomic import write_texts
+from metro_env.gtfs.importing import ImportedLine, import_gtfs
+from metro_env.gtfs.routes import OneWayError, RouteSummary, list_routes
+from metro_env.line import Line
+from metro_env.plan import Plan
+
+RESULTS = Path(__file__).parent / "results" / "real_routes.json"
+_SCENARIOS = {"all_full_length": True, "short_turns": False}  # -> full_length_only
+
+Row = dict[str, Any]
+
+
+class RealRoute(NamedTuple):
+    name: str
+    trips: int  # as counted apart from the import: by PROFILE.txt if the feed has one
+    outcome: ImportedLine | str  # or why it is refused
+
+
+def real_lines(folder: Path, only: Collection[str] = ()) -> Iterator[tuple[str, Line]]:
+    """The name and line of every rail route that imports whole."""
+    for route in real_routes(folder, only):
+        if isinstance(route.outcome, ImportedLine):
+            yield route.name, route.outcome.line
+
+
+def real_routes(folder: Path, only: Collection[str] = ()) -> Iterator[RealRoute]:
+    """``only`` names feeds, or routes as ``feed-route``."""
+    for feed_name, feed in _feeds(folder):
+        if only and not any(f"{name}-".startswith(f"{feed_name}-") for name in only):
+            continue
+        rail = [route for route in list_routes(feed) if route.rail_kind and route.trips]
+        counts = {route.id: route.trips for route in rail} | _profile_counts(feed)
+        if only and feed_name not in only:
+            rail = [route for route in rail if f"{feed_name}-{route.id}" in only]
+        for ids, outcome in _imports(feed, rail):
+            yield RealRoute(f"{feed_name}-{'+'.join(ids)}", sum(counts[i] for i in ids), outcome)
+
+
+def _feeds(folder: Path) -> Iterator[tuple[str, Path]]:
+    for path in sorted(folder.iterdir()):
+        if path.suffix == ".zip" or (path / "routes.txt").exists():
+            yield path.stem, path
+        elif zips := sorted(path.glob("*.zip")):
+            yield path.name, zips[0]
+
+
+def _profile_counts(feed: Path) -> dict[str, int]:
+    """Rows such as ``- RED [...] trips=425`` in a file beside the feed."""
+    profile = feed.parent / "PROFILE.txt"
+    text = profile.read_text(encoding="utf-8") if profile.exists() else ""
+    return {route: int(n) for route, n in re.findall(r"^- (\S+) .*? trips=(\d+)", text, re.M)}
+
+
+def _imports(
+    feed: Path, routes: list[RouteSummary]
+) -> Iterator[tuple[list[str], ImportedLine | str]]:
+    """Each route alone, except that one-way routes are joined with those that run back."""
+    groups: list[set[str]] = []
+    for route in routes:
+        outcome = _import(feed, [route.id], route)
+        if isinstance(outcome, OneWayError) and outcome.way_back:
+            pair = {route.id, outcome.way_back}
+            joined = pair.union(*(group for group in groups if group & pair))
+            groups = [group for group in groups if not group & pair] + [joined]
+        else:
+            yield [route.id], _without_advice(outcome, feed)
+    for ids in map(sorted, groups):
+        yield ids, _without_advice(_import(feed, ids, routes[0]), feed)
+
+
+def _import(feed: Path, ids: list[str], listed: RouteSummary) -> ImportedLine | InputError:
+    try:
+        return import_gtfs(feed, ids, listed.date)
+    except InputError as error:
+        return error
+
+
+def _without_advice(outcome: ImportedLine | InputError, feed: Path) -> ImportedLine | str:
+    if isinstance(outcome, ImportedLine):
+        return outcome
+    cause = str(outcome).removeprefix(f"{feed}: ").partition(". --")[0]
+    return re.sub(r" \([^()]*\)(?=;|\.|$)", "", cause)  # and without the trips' ids
+
+
+def peak_blocks(plan: Plan) -> int:
+    """The most vehicles between their first departure and last arrival of the day, at once."""
+    times, spells = plan.timetable, dict[str | None, list[int]]()
+    for train, vehicle in enumerate(plan.train_vehicles):
+        ends = [int(times.first_departures[train]), int(times.last_arrivals[train])]
+        spells.setdefault(vehicle, []).extend(ends)
+    events = sorted(event for s in spells.values() for event in ((min(s), 1), (max(s), -1)))
+    return max(accumulate(change for _, change in events))
+
+
+def _describe(route: RealRoute) -> Row:
+    if isinstance(route.outcome, str):
+        return {"trips": route.trips, "refused": route.outcome}
+    line, operator = route.outcome.line, route.outcome.operator_plan
+    return {
+        "trips": route.trips,
+        "trains": len(line.timetable),
+        "turnbacks": sum(bool(station.turns_to) for station in line.stations),
+        "operator_peak": peak_blocks(operator) if operator else None,
+        "operator_fleet": operator.fleet if operator else None,
+    }
+
+
+def _plan(line: Line, method: str, time_limit: float) -> Row:
+    import agents
+
+    figures = {}
+    for scenario, full_length_only in _SCENARIOS.items():
+        result = agents.solve(
+            line, method, full_length_only=full_length_only, time_limit=time_limit
+        )
+        keys = ("fleet", "pullouts", "full_length", "vehicles_bound", "status", "seconds")
+        figures[scenario] = {key: result.summary()[key] for key in keys}
+    return figures
+
+
+def remark(row: Row, agent: str) -> str:
+    """Why a route is refused, or why our all-full-length fleet is above the operator's."""
+    if "refused" in row:
+        return f"Refused: {row['refused']}"
+    if row["trains"] != row["trips"]:
+        return f"MISMATCH: {row['trains']} trains were imported"
+    peak, milp = row["operator_peak"], row["exact"]["all_full_length"]
+    if peak is None:
+        return ""
+    if milp["fleet"] > row["operator_fleet"]:
+        return f"The MILP stopped at its time limit, with a bound of {milp['vehicles_bound']}"
+    if milp["fleet"] > peak:
+        return (
+            "With the assumed depot's access and layover, the operator's own plan needs "
+            f"{row['operator_fleet']}"
+        )
+    if row[agent]["all_full_length"]["fleet"] > peak:
+        return f"{agent} misses the MILP's all-full-length fleet"
+    return ""
+
+
+def markdown(rows: dict[str, Row], agent: str) -> str:
+    table = [
+        f"| Route | Trips | Turnbacks | Operator's peak | Full-length: MILP | Full-length: {agent} "
+        f"| Short turns: MILP | Short turns: {agent} | Remark |",
+        "| --- |" + " ---: |" * 7 + " --- |",
+    ]
+    gaps = []
+    for name, row in rows.items():
+        cells = [""] * 6
+        if "refused" not in row:
+            if agent not in row:
+                continue
+            cells = [row["turnbacks"], row["operator_peak"] or "-"]
+            cells += [_cell(row, m, scenario) for scenario in _SCENARIOS for m in ("exact", agent)]
+            gaps.append(row[agent]["short_turns"]["fleet"] - row["exact"]["short_turns"]["fleet"])
+        table.append(
+            f"| {' | '.join(map(str, [name, row['trips'], *cells, remark(row, agent)]))} |"
+        )
+    close = sum(gap <= 1 for gap in gaps)
+    return "\n".join(table) + (
+        "\n\nFigures are fleets, with shortened trains in brackets. * marks a MILP fleet that is "
+        f"not proven least. With short turns, {agent} is within one vehicle of the MILP on "
+        f"{close} of {len(gaps)} lines.\n"
+    )
+
+
+def _cell(row: Row, method: str, scenario: str) -> str:
+    figures = row[method][scenario]
+    unproven = method == "exact" and figures["vehicles_bound"] != figures["fleet"]
+    shortened = row["trains"] - figures["full_length"]
+    return f"{figures['fleet']}{'*' * unproven}" + (f" ({shortened})" if shortened else "")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("feeds", type=Path)
+    parser.add_argument("--time-limit", type=float, default=60, help="seconds for each solve")
+    parser.add_argument("--agent", default="ppo", help="the method set beside the MILP")
+    parser.add_argument("--only", nargs="+", default=(), help="feeds, or routes as feed-route")
+    parser.add_argument("--redo", nargs="+", default=(), help="methods to plan with again")
+    parser.add_argument("--out", type=Path, default=RESULTS, help="JSON; the table goes beside it")
+    options = parser.parse_args(arguments)
+    out: Path = options.out
+    rows = json.loads(out.read_text(encoding="utf-8")) if out.exists() else {}
+    for route in real_routes(options.feeds, options.only):
+        row = rows[route.name] = rows.get(route.name, {}) | _describe(route)
+        if isinstance(route.outcome, ImportedLine):
+            row.pop("refused", None)
+            for method in ("exact", options.agent):
+                if method not in row or method in options.redo:
+                    row[method] = _plan(route.outcome.line, method, options.time_limit)
+        table = markdown(rows, options.agent)
+        write_texts({out: json.dumps(rows, indent=1) + "\n", out.with_suffix(".md"): table})
+        print(f"{route.name}: done", flush=True)
+    print(markdown(rows, options.agent))
+
+
+if __name__ == "__main__":
+    main()
