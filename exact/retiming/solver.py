@@ -1,0 +1,120 @@
+"""From a two-stage plan to a checked result on a retimed timetable."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from exact.checker import check
+from exact.effort import Effort
+from exact.result import Result, checked
+from exact.retiming.problem import JointProblem, Solution, workable_shift
+from exact.retiming.search import Search
+from exact.solver import require_time_limit
+from metro_env.errors import InputError, InvalidPlanError, NoPlanError
+from metro_env.goal import VehicleLimit, count_in_words, excess, require_limit
+from metro_env.plan import Plan
+
+_WRAP_UP_SECONDS_A_TRAIN = 0.001  # to finish building a model, stop the solver and check
+
+
+def retime(
+    start: Plan,
+    max_shift: int,
+    *,
+    full_length_only: bool = False,
+    vehicles: VehicleLimit | None = None,
+    time_limit: float,
+    solver: str = "highs",
+    progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Choose the timetable and the circulation together, for the line's objective.
+
+    Each train may leave up to ``max_shift`` seconds later than in the line's timetable. With
+    ``vehicles``, find the most full-length trains within that limit. Last comes the timetable
+    nearest to the line's. The result is never worse than ``start``, a valid plan. At the time
+    limit or on Ctrl-C, the best plan so far is returned with its bounds.
+    """
+    line = start.line
+    require_time_limit(time_limit)
+    require_limit(line, vehicles)
+    wrap_up = min(_WRAP_UP_SECONDS_A_TRAIN * start.trains, time_limit / 3)
+    search: Search | None = None
+
+    def report(stage: str) -> None:
+        if progress and search:
+            plan = search.best.plan
+            best = f"{count_in_words(line, plan.vehicles)}, {plan.full_length} full-length"
+            progress(f"retiming, {best} so far: {stage}")
+
+    effort = Effort(time_limit - wrap_up, solver, None, report)
+    _require_start(start, max_shift, full_length_only)
+    searched = workable_shift(line, int(max_shift))
+    problem = JointProblem(line, searched, full_length_only=full_length_only)
+    search = Search(problem, _solution_of(start, problem), vehicles, effort)
+    # A proof about smaller shifts would say nothing about those that were allowed.
+    complete = searched == max_shift
+    with suppress(KeyboardInterrupt):
+        search.run(prove=complete)
+    plan = replace(search.best.plan, max_shift=int(max_shift))
+    if excess(plan, vehicles):
+        raise NoPlanError(f"{line.name}: {_why_no_plan(search, max_shift, vehicles)}")
+    narrowed = f"only shifts of up to {searched} s were searched, of the {max_shift} s allowed"
+    return checked(
+        Result(
+            plan,
+            method=start.method or "exact",
+            status="optimal" if search.optimal else "feasible",
+            seconds=effort.elapsed,
+            vehicles_bound=search.bounds["vehicles"] or None,
+            full_length_bound=plan.trains - search.bounds["shortened trains"],
+            warnings=() if complete else (narrowed,),
+        )
+    )
+
+
+def _require_start(start: Plan, max_shift: int, full_length_only: bool) -> None:
+    if not (max_shift >= 1 and float(max_shift).is_integer()):
+        raise InputError(f"the shift is {max_shift}, but must be a whole number of seconds >= 1")
+    verdict = check(start)
+    if not verdict.valid:
+        raise InvalidPlanError(
+            f"the start is no valid plan for {start.line.name}: {verdict.violations[0]}"
+        )
+    if full_length_only and start.full_length < start.trains:
+        raise InputError("the start has short turns, but only full-length trains are allowed")
+
+
+def _solution_of(start: Plan, problem: JointProblem) -> Solution:
+    """The start may list its trains in any order, and have times of its own."""
+    table, row = start.timetable, {name: row for row, name in enumerate(problem.timetable.ids)}
+    rows = [row[name] for name in table.ids]
+    circulations = (c._replace(trains=tuple(rows[t] for t in c.trains)) for c in start.circulations)
+    order = np.argsort(rows)
+    used = problem.arcs_of(replace(start, ends=start.ends[order], circulations=tuple(circulations)))
+    solution = problem.nearest(Solution(used, problem.delays_of(table.departures[order])))
+    if solution is None or used.sum() < len(start.connections):
+        raise InputError(
+            f"the start's connections need trains to leave more than {problem.events.max_shift} s "
+            "later than in the line's timetable; allow a larger shift, or use another start"
+        )
+    return solution
+
+
+def _why_no_plan(search: Search, max_shift: int, limit: VehicleLimit | None) -> str:
+    plan, shifted = search.best.plan, f"with shifts of up to {max_shift} s"
+    found = f"the best plan found takes {count_in_words(plan.line, plan.vehicles)}"
+    if not search.refuted:
+        return (
+            f"no plan within the limit was found in time {shifted}, though one may exist; "
+            f"{found}. Allow a longer time limit or a larger shift"
+        )
+    if not isinstance(limit, int):
+        return f"the depots' limits cannot all be kept, even {shifted}; {found}"
+    least = max(search.bounds["vehicles"], limit + 1)
+    enough = f"it takes {least} or more, and {plan.vehicles} will do"
+    return (
+        f"{count_in_words(plan.line, limit)} {'is' if limit == 1 else 'are'} too few, even "
+        f"{shifted}; {f'{least} is the least' if least == plan.vehicles else enough}"
+    )
