@@ -35,4 +35,4 @@ def write_texts(texts: Mapping[Path, str]) -> None:
     """Files that belong together: none is replaced until all are written."""
     with ExitStack() as stack:
         for path, text in texts.items():
-            stack.enter_context(replacing(path)).write_text(text, encoding="utf-8", newline="\n")
+            stack.enter_context(replacing(path)).write_bytes(text.encode(errors="backslashreplace"))

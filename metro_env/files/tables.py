@@ -59,8 +59,9 @@ def read_table(path: Path, sheet: str, keys: Collection[str], code_page: str | N
                 if sum(map(bool, row)) > 1:
                     return Table(row, _body(row, numbered))
                 # One heading alone may be a title, so look on; the rows below are kept meanwhile.
-                seen = []
-                one_column = one_column or Table(row, _body(row, seen, numbered))
+                if one_column is None:
+                    seen = []
+                    one_column = Table(row, _body(row, seen, numbered))
     if one_column is None:
         raise InputError(f"no header row has a column named {' or '.join(keys)}; add one")
     return one_column
@@ -83,12 +84,18 @@ def _body(
 
 
 def _csv_rows(text: str, separator: str) -> Iterator[list[str]]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    # An unclosed quote would swallow every later row unnoticed, but for this mark at the end.
+    reader = csv.reader(io.StringIO(text + "\n\0"), delimiter=separator, skipinitialspace=True)
+    number = 0
     try:
-        for row in reader:
+        for number, row in enumerate(reader, 1):
+            if row == ["\0"]:
+                return
+            if row and row[-1].endswith("\0"):
+                raise InputError(f"row {number}: a quote is never closed; close or remove it")
             yield [_unguarded(tidied(cell)) for cell in row]
     except csv.Error as error:
-        raise InputError(f"row {reader.line_num}: {error}; look for an unclosed quote") from None
+        raise InputError(f"row {number + 1}: {error}; look for an unclosed quote") from None
 
 
 def _sheets(content: bytes, preferred: str) -> Iterator[Iterator[list[str]]]:

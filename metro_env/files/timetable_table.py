@@ -16,7 +16,7 @@ from metro_env.timetable import DIRECTIONS, Direction, Timetable
 _TRAIN_COLUMNS = ("train", "id", "train_id")
 _PLAN_COLUMNS = ("vehicle", "from", "to")  # written with a plan's timetable, and not read
 _STOP_COLUMNS = ("station", "arrival", "departure")
-_EVENT = re.compile(r"(.+)[\s_.-]\(?(arr|dep)(?:ival|arture|\.)?\)?", re.IGNORECASE)
+_EVENT = re.compile(r"(.+)[\s_.-]\(?(arr|dep)(?:ival|arture|\.)?\)?", re.IGNORECASE | re.DOTALL)
 _TWELVE_HOURS = re.compile(r"(0?[1-9]|1[0-2])(:[\d:]+)\s*([ap])\.?m\.?", re.IGNORECASE)
 _BLANKS = ("", "-", "--", "\N{EN DASH}", "\N{EM DASH}")
 _PASS = "pass"

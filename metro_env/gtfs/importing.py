@@ -82,6 +82,7 @@ def import_gtfs(
         timetable, trips = _timetable(layout, stations)
         if timetable.down.all() or not timetable.down.any():
             raise OneWayError(ids, return_route(source, trips, day))
+        feed_source = _feed_source(source, chosen, day, trips)
     blocks = _blocks(timetable, trips)
     turns = infer_turns(timetable, blocks, turnaround)
     line = Line(
@@ -93,7 +94,7 @@ def import_gtfs(
         given_timetable=timetable,
         objective="fleet",
         timezone=source.agency(chosen[0]).timezone or None,
-        source=_feed_source(source, chosen, day, trips),
+        source=feed_source,
     )
     line, site = with_depot(line, list(layout.positions.values()), turns, blocks)
     has_blocks = bool(turns.observed) and all(trip.block for trip in trips)

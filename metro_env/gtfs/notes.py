@@ -73,7 +73,7 @@ def assumptions(line: Line, stations: Stations, turns: Turns, depot_site: int) -
         ("depots",): "Assumed, since a feed shows no depots: one depot serves every station "
         f"where a trip starts or ends. It stands at {line.stations[depot_site].name}, the site "
         "that suits the timetable best. Access is the running time from there, and layover "
-        "is the least turnaround there.",
+        "keeps a turn by way of the depot from beating the least turnaround.",
         ("stations",): "In down order. Platforms are merged by parent_station, by name, or when "
         f"they are within {NEAR_METRES} m and no trip calls at both. A turnback is assumed only "
         "where the feed turns a train; add turns_to wherever else the track allows one.",

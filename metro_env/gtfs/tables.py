@@ -17,6 +17,7 @@ from metro_env.files.text import known_encoding, marked_encoding, not_unicode
 
 _NEEDED = ("routes.txt", "trips.txt", "stops.txt", "stop_times.txt")
 _READ = (*_NEEDED, "agency.txt", "calendar.txt", "calendar_dates.txt", "frequencies.txt")
+_WITH_DESCRIPTIONS = ("agency.txt", "routes.txt", "stops.txt")  # which may hold line breaks
 _DAMAGED = (OSError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError)
 
 
@@ -55,6 +56,8 @@ class FeedTables:
             places = [header.index(c) if c in header else -1 for c in (*needed, *optional)]
             pick, blanks = itemgetter(*places), [""] * len(header)
             for row in filter(any, reader):
+                if table not in _WITH_DESCRIPTIONS and "\n" in "".join(row):
+                    raise csv.Error(f"the row that begins {row[0][:40]!r} runs over several lines")
                 row += blanks[len(row) - 1 :] or [""]
                 cells = pick(row)
                 plain = (joined := "".join(cells)).isascii() and "\0" not in joined
@@ -121,7 +124,7 @@ def _feed_members(names: Sequence[str]) -> dict[str, str]:
 
 
 def whole_number(cell: str, column: str) -> int:
-    try:
-        return int(cell.removesuffix(".0"))
-    except ValueError:
-        raise InputError(f"{column}: {cell!r} is not a whole number; mend the feed") from None
+    digits = cell.removesuffix(".0")
+    if not digits.isdecimal() or len(digits) > 18:
+        raise InputError(f"{column}: {cell!r} is not a whole number; mend the feed")
+    return int(digits)

@@ -20,6 +20,15 @@ def test_line_8_has_the_reference_last_arrivals():
     assert timetable.last_arrivals[~timetable.down].max() == 85018
 
 
+def test_the_example_in_the_docs_is_a_line(tmp_path):
+    page = (DATA.parents[1] / "docs" / "files.md").read_text(encoding="utf-8")
+    (tmp_path / "line.toml").write_text(page.split("```toml")[1].split("```")[0], encoding="utf-8")
+    assert [period.trains["down"] for period in load_line(tmp_path / "line.toml").periods] == [
+        42,
+        81,
+    ]
+
+
 def test_every_reference_line_loads():
     names = [load_line(path).name for path in sorted(DATA.glob("reference-*.toml"))]
     assert names == [f"reference-{number:02d}" for number in range(1, 11)]
@@ -74,7 +83,7 @@ def test_a_saved_line_loads_equal(tmp_path, family):
 
 
 @pytest.mark.parametrize(
-    "name", ['a "b" \\ #c', "=1+1", "'=x", "人民广场", "a\x1b[0m\x7f", "Park dep"]
+    "name", ['a "b" \\ #c', "=1+1", "'=x", "人民广场", "a\x1b[0m\x7f", "Park dep", "a\nb"]
 )
 def test_any_name_survives_saving(tmp_path, name):
     line = load_line(STORED / "given.toml")

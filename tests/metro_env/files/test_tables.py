@@ -140,6 +140,7 @@ def test_a_damaged_or_huge_workbook_is_refused(tmp_path, size, message):
         ("timetable.csv", "D1,down", "D1,up", "times must rise"),
         ("timetable.csv", "D1,down", "D1,donw", "did you mean 'down'"),
         ("timetable.csv", "D2,", "D1,", "two trains have the id 'D1'"),
+        ("timetable.csv", "D2,", '"D2,', "row 3: a quote is never closed"),
         ("timetable.csv", "D2,", ",", "row 3: the train has no id"),
     ],
 )

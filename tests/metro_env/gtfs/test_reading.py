@@ -110,6 +110,7 @@ def test_a_trip_of_an_undefined_service_is_named(tmp_path):
         ("stop_times", "06:02:00", "05:02:00", r"times that run backwards \(d1\)"),
         ("trips", "u1,R,week,,", "u1,R,week,,\nu2,R,week,,", r"fewer than two stops \(u2\)"),
         ("trips", "u1,R,week,,", "d1,S,week,,", "'d1' is blank or used twice"),
+        ("trips", "d1,R,week,,", 'd1,R,week,,"', r"trips\.txt: .*unclosed quote"),
         ("calendar", "20260329", "29/03/2026", r"calendar\.txt: .* is not a date"),
         ("agency", ",", ";", r"agency\.txt: there is no column agency_name"),
     ],
