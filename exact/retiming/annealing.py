@@ -73,6 +73,7 @@ class _Walk(NamedTuple):
 class Annealer:
     def __init__(self, problem: JointProblem, vehicles: VehicleLimit | None) -> None:
         self._problem, self._chunks = problem, 0
+        self.trains = len(problem.timetable)
         self._layout, self._decoded = layout(problem)
         self._later = pushes(problem.events.ties, LATER, problem.latest)
         self._earlier = pushes(problem.events.ties, EARLIER, problem.earliest)
@@ -86,6 +87,12 @@ class Annealer:
             problem.counts_fleet and vehicles is None,
         )
 
+    def compile(self, start: Solution) -> float:
+        """The seconds that Numba takes, which are many only the first time after installing."""
+        began = time.monotonic()
+        self._run(self._walk_from(start, TIDY), TIDY, TIDY.coldest, 0)
+        return time.monotonic() - began
+
     def improve(
         self, start: Solution, cooling: Cooling, steps: int, deadline: float
     ) -> Iterator[Solution]:
@@ -94,7 +101,7 @@ class Annealer:
         It is yielded on Ctrl-C too, before the interrupt goes on.
         """
         walk, began, done = self._walk_from(start, cooling), time.monotonic(), 0
-        chunk = max(1, min(_CHUNK // len(walk.best.wishes), steps // 20))
+        chunk = max(1, min(_CHUNK // self.trains, steps // 20))
         try:
             while done < steps and (now := time.monotonic()) < deadline:
                 cooled = max(done / steps, (now - began) / (deadline - began))
@@ -113,7 +120,7 @@ class Annealer:
             yield Solution(used, walk.best.delays)
 
     def _walk_from(self, start: Solution, cooling: Cooling) -> _Walk:
-        problem, trains = self._problem, len(self._problem.timetable)
+        problem, trains = self._problem, self.trains
         wishes = np.full(trains, NEVER_TURN if cooling.wish is None else cooling.wish)
         if cooling.wish is None:
             wishes[problem.leaving[start.used]] = TURN_IF_NEEDED

@@ -50,10 +50,14 @@ class Search:
     """``best`` and the bounds hold at every moment, so that it can be stopped at any."""
 
     def __init__(
-        self, problem: JointProblem, start: Solution, limit: VehicleLimit | None, effort: Effort
+        self,
+        problem: JointProblem,
+        annealer: Annealer,
+        start: Solution,
+        limit: VehicleLimit | None,
+        effort: Effort,
     ) -> None:
-        self._problem, self._limit, self._effort = problem, limit, effort
-        self._annealer = Annealer(problem, limit)
+        self._problem, self._annealer, self._limit, self._effort = problem, annealer, limit, effort
         self._fewest: Fewest | None = None
         self._may_turn = bool(problem.is_turn.any())
         self._replanned: set[int] = set()

@@ -1,14 +1,17 @@
 """From a two-stage plan to a checked result on a retimed timetable."""
 
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from exact.backend import find_solver
 from exact.checker import check
 from exact.effort import Effort
 from exact.result import Result, checked
+from exact.retiming.annealing import Annealer
 from exact.retiming.problem import JointProblem, Solution, workable_shift
 from exact.retiming.search import Search
 from exact.solver import require_time_limit
@@ -36,23 +39,23 @@ def retime(
     nearest to the line's. The result is never worse than ``start``, a valid plan. At the time
     limit or on Ctrl-C, the best plan so far is returned with its bounds.
     """
-    line = start.line
+    line, began = start.line, time.monotonic()
     require_time_limit(time_limit)
     require_limit(line, vehicles)
-    wrap_up = min(_WRAP_UP_SECONDS_A_TRAIN * start.trains, time_limit / 3)
-    search: Search | None = None
+    find_solver(solver)
+    _require_start(start, max_shift, full_length_only)
+    searched = workable_shift(line, int(max_shift))
+    problem = JointProblem(line, searched, full_length_only=full_length_only)
+    solution, annealer = _solution_of(start, problem), Annealer(problem, vehicles)
 
     def report(stage: str) -> None:
-        if progress and search:
+        if progress:
             plan = search.best.plan
             best = f"{count_in_words(line, plan.vehicles)}, {plan.full_length} full-length"
             progress(f"retiming, {best} so far: {stage}")
 
-    effort = Effort(time_limit - wrap_up, solver, None, report)
-    _require_start(start, max_shift, full_length_only)
-    searched = workable_shift(line, int(max_shift))
-    problem = JointProblem(line, searched, full_length_only=full_length_only)
-    search = Search(problem, _solution_of(start, problem), vehicles, effort)
+    seconds = _seconds_to_search(annealer, solution, began, time_limit)
+    search = Search(problem, annealer, solution, vehicles, Effort(seconds, solver, None, report))
     # A proof about smaller shifts would say nothing about those that were allowed.
     complete = searched == max_shift
     with suppress(KeyboardInterrupt):
@@ -66,12 +69,22 @@ def retime(
             plan,
             method=start.method or "exact",
             status="optimal" if search.optimal else "feasible",
-            seconds=effort.elapsed,
+            seconds=time.monotonic() - began,
             vehicles_bound=search.bounds["vehicles"] or None,
             full_length_bound=plan.trains - search.bounds["shortened trains"],
             warnings=() if complete else (narrowed,),
         )
     )
+
+
+def _seconds_to_search(annealer: Annealer, start: Solution, began: float, limit: float) -> float:
+    """Compiling is charged half of the limit at most, so that a first, short run still searches."""
+    try:
+        forgiven = max(0.0, annealer.compile(start) - limit / 2)
+    except KeyboardInterrupt:
+        return 0.0
+    wrap_up = min(_WRAP_UP_SECONDS_A_TRAIN * annealer.trains, limit / 3)
+    return began + limit + forgiven - wrap_up - time.monotonic()
 
 
 def _require_start(start: Plan, max_shift: int, full_length_only: bool) -> None:
