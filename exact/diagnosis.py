@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from metro_env.clock import format_clock
-from metro_env.line import Range
 from metro_env.plan import Plan
 from metro_env.timetable import BoolArray
 
@@ -92,25 +91,30 @@ def _stretches(misses: Iterator[_Miss]) -> list[list[_Miss]]:
 
 def _warning(plan: Plan, station: int, stretch: list[_Miss]) -> str:
     window = plan.line.turnaround_at(station)
-    wider = _window_that_connects(window, stretch)
-    least, most = (int(pick(miss.seconds for miss in stretch)) for pick in (min, max))
+    earlier, later = _least_widening(stretch)
+    mended = [m.seconds for m in stretch if m.short_by <= earlier or m.long_by <= later]
+    least, most = int(min(mended)), int(max(mended))
     begins, ends = (format_clock(miss.arrival)[:-3] for miss in (stretch[0], stretch[-1]))
     return (
         f"At {plan.line.stations[station].name}, from {begins} to {ends}, {len(stretch)} trains "
-        f"go to the depot one after another while other vehicles pull out: they miss the "
+        f"go to the depot one after another while other vehicles pull out: "
+        f"{'they' if len(mended) == len(stretch) else len(mended)} miss the "
         f"turnaround window of {window.min} to {window.max} s by "
-        f"{most if least == most else f'{least} to {most}'} s. A window of {wider.min} to "
-        f"{wider.max} s there would connect them; so might moving departures (--max-shift)."
+        f"{most if least == most else f'{least} to {most}'} s. A window of {window.min - earlier} "
+        f"to {window.max + later} s there would let them connect; so might moving departures "
+        "(--max-shift)."
     )
 
 
-def _window_that_connects(window: Range, stretch: list[_Miss]) -> Range:
-    """The least widening that gives every miss a departure."""
-    earlier, later = min(
-        (
-            (earlier, max((m.long_by for m in stretch if m.short_by > earlier), default=0))
-            for earlier in sorted({0, *(m.short_by for m in stretch)} - {np.inf})
-        ),
-        key=sum,
-    )
-    return Range(window.min - int(earlier), window.max + int(later))
+def _least_widening(stretch: list[_Miss]) -> tuple[int, int]:
+    """Seconds to open the window earlier and close it later, so that nearly all can connect.
+
+    The first and last trains of a stretch often miss by much more than the rest.
+    """
+    left_out = len(stretch) // 10
+    options = []
+    for earlier in {0, *(miss.short_by for miss in stretch)} - {np.inf}:
+        rest = sorted((miss.long_by for miss in stretch if miss.short_by > earlier), reverse=True)
+        options.append((earlier, rest[left_out] if len(rest) > left_out else 0))
+    earlier, later = min(sorted(options), key=sum)
+    return int(earlier), int(later)

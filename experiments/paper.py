@@ -28,7 +28,7 @@ from metro_env.report import save_report
 _HERE = Path(__file__).parent
 _TABLE_7 = _HERE.parent / "tests" / "data" / "table7-plan.json"
 _REST_OF_DAY = 18 * 3600  # how far the direct solution may move a train
-_FIGURE_WIDTH, _FIGURE_COLORS = 1400, 32  # keeps the committed files small
+_FIGURE_WIDTH, _FIGURE_COLORS = 1400, 192  # keeps the committed files small
 _FIGURE_HOURS = {5: (6, 12), 6: (12, 18), 7: (18, 24)}
 
 # The paper's Table 5: trains a direction, then seconds for its direct and two-stage solutions.
@@ -182,6 +182,6 @@ def run(out: Path, time_limit: float) -> str:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=_HERE / "results")
-    parser.add_argument("--time-limit", type=float, default=15, help="seconds for each solve")
+    parser.add_argument("--time-limit", type=float, default=40, help="seconds for each solve")
     arguments = parser.parse_args()
     print(run(arguments.out, arguments.time_limit))

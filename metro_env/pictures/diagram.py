@@ -111,7 +111,7 @@ def _draw_plan(
     all_axes = part.subplots(len(rows), 1, squeeze=False)[:, 0]
     for axes, row in zip(all_axes, rows, strict=True):
         _draw_row(axes, plan, heights, layers, row)
-    title = label_text(plan.line.name, 60) + (f" ({label_text(label)})" if label else "")
+    title = label_text(plan.line.name, 60) + (f"  ·  {label_text(label)}" if label else "")
     if violations:
         title = f"INVALID PLAN, {len(violations)} violation{'s' * (len(violations) > 1)}: {title}"
     color = COLORS["violation" if violations else "ink"]

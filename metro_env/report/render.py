@@ -70,6 +70,17 @@ def _limits(plan: Plan, plans: Sequence[Plan]) -> list[int]:
     return sorted({station for other in alike for station in key_stations(other)})
 
 
+def _differing_stretches(views: list[PlanView]) -> list[int]:
+    """Where the plans differ in trains or longest wait. Plans of different lines have none."""
+    if len({tuple((s.entry, s.exit) for s in view.stretches) for view in views}) > 1:
+        return []
+    return [
+        index
+        for index, alike in enumerate(zip(*(view.stretches for view in views), strict=True))
+        if len({(sum(s.planned.trains), max(s.planned.waits)) for s in alike}) > 1
+    ]
+
+
 def _page(views: list[PlanView], hours: Hours | None) -> str:
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -85,11 +96,10 @@ def _page(views: list[PlanView], hours: Hours | None) -> str:
         clock=clock, exact_clock=format_clock, wait=_wait, span=_span, seconds=_seconds
     )
     folder = files("metro_env.report") / "page"
-    places = {tuple(stretch[:3] for stretch in view.stretches) for view in views}
     return environment.get_template("report.html").render(
         views=views,
         title=" and ".join(dict.fromkeys(view.plan.line.name for view in views)),
-        same_stretches=len(places) == 1,
+        differing=_differing_stretches(views),
         data=[view.chart_data(hours) for view in views],
         colors=COLORS,
         style=(folder / "report.css").read_text("utf-8"),

@@ -42,6 +42,13 @@ class VehicleDay(NamedTuple):
     outings: list[Outing]
 
 
+class LongerWait(NamedTuple):
+    stretch: Stretch
+    hour: int
+    seconds: int
+    rise: int
+
+
 class Retiming(NamedTuple):
     """Seconds, per train, against the line's timetable."""
 
@@ -131,18 +138,18 @@ class PlanView:
     def stretches(self) -> list[Stretch]:
         return stretches(self.plan, self.limits)
 
-    @property
-    def hardest_hit(self) -> tuple[Stretch, int, int] | None:
-        """Where short turns lengthen an hour's longest wait most, with that wait and the old."""
+    @cached_property
+    def longer_wait(self) -> LongerWait | None:
+        """Where and when short turns lengthen an hour's longest wait most."""
         waits = (
-            (stretch, planned, scheduled)
+            LongerWait(stretch, hour, planned, planned - scheduled)
             for stretch in self.stretches
-            for planned, scheduled in zip(
-                stretch.planned.waits, stretch.scheduled.waits, strict=True
+            for hour, planned, scheduled in zip(
+                self.hours, stretch.planned.waits, stretch.scheduled.waits, strict=True
             )
             if planned > scheduled
         )
-        return max(waits, key=lambda wait: wait[1] - wait[2], default=None)
+        return max(waits, key=lambda wait: wait.rise, default=None)
 
     @cached_property
     def retiming(self) -> Retiming | None:

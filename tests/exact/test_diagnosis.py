@@ -36,6 +36,7 @@ def test_line_8_with_slower_eco_runs_is_warned_and_the_mend_works():
     (warning,) = window_warnings(plan)
     assert plan.pullouts == 157
     assert warning.startswith("At Shendu Highway, from 10:47 to 16:35, 87 trains")
+    assert "86 miss the turnaround window of 240 to 420 s by 8 s. A window of 232 to" in warning
     window = Range(*map(int, re.search(r"A window of (\d+) to (\d+) s", warning).groups()))
     terminal = replace(line.stations[0], turnaround=window)
     mended = first_in_first_out(replace(line, stations=(terminal, *line.stations[1:])))

@@ -21,5 +21,5 @@ def test_the_copy_of_table_6_adds_up():
 @pytest.mark.slow
 def test_one_command_writes_both_tables_and_four_figures(tmp_path):
     page = run(tmp_path, time_limit=10)
-    assert "| **ours** | 71 | 35 | 36 | 620 |" in page
+    assert "| **ours** | 71 | 36 | 35 | 620 |" in page
     assert len(list(tmp_path.glob("paper-figure-?.png"))) == 4

@@ -14,7 +14,7 @@ class Diagram {
     this.canvas.style.height = `${clamp(Math.round(14 / closest) + 60, 420, 2400)}px`;
     this.listenToDiagram();
     this.listenToOverview();
-    this.show(...(plan.opening ?? [plan.day[0], plan.day[0] + OPENING_SECONDS]));
+    this.show(...(plan.opening ?? aroundThePeak(plan)));
     new ResizeObserver(() => this.paint()).observe(this.canvas);
   }
 
@@ -176,6 +176,11 @@ class Diagram {
       move(event);
     });
   }
+}
+
+function aroundThePeak({ inService, day }) {
+  const [peak] = inService.reduce((best, next) => (next[1] > best[1] ? next : best), [day[0], 0]);
+  return [peak - OPENING_SECONDS / 2, peak + OPENING_SECONDS / 2];
 }
 
 function distanceToSegment([x, y], [x0, y0], [x1, y1]) {

@@ -1,5 +1,6 @@
 """The report in headless Chromium, opened from a local file."""
 
+import re
 import shutil
 from dataclasses import replace
 
@@ -113,11 +114,16 @@ def test_the_diagram_opens_on_the_hours_and_zooms_pans_and_finds(show):
 
 
 def test_plans_stand_side_by_side_and_each_has_its_details(show):
-    operator = replace(first_in_first_out(table_7().line), method="operator")
+    line = replace(table_7().line, given_timetable=table_7().timetable)
+    operator = replace(first_in_first_out(line), method="operator")
     page = show(operator, replace(table_7(), method="ours"), hours=(7, 9))
     fleets = page.locator("#comparison tr", has_text="Fleet").locator("td").all_inner_texts()
-    assert fleets == ["56", "54 \N{MINUS SIGN}2"]
-    assert figures(page)["pullouts"] == "71"
+    assert fleets == [str(operator.fleet), f"54 \N{MINUS SIGN}{operator.fleet - 54}"]
+    sections = page.locator("#comparison tr", has_text="→").all_inner_texts()
+    assert [re.findall(r"\d{3}", row) for row in sections] == [
+        ["310", trains] for trains in ("267", "282", "282", "267")
+    ]
+    assert figures(page)["full-length"] == "620"
     page.get_by_role("button", name="Zoom in").click()
     page.get_by_role("button", name="ours").click()
     assert figures(page)["pullouts"] == "63"

@@ -26,7 +26,7 @@ def test_the_status_bounds_and_warnings_are_shown(tmp_path):
 
 def test_details_of_the_wrong_type_are_left_out(tmp_path):
     details = {"vehicles_bound": "many", "seconds": None, "warnings": 3}
-    assert "No plan" not in words(tmp_path, replace(short_turn_plan(), details=details), [()])
+    assert "no plan" not in words(tmp_path, replace(short_turn_plan(), details=details), [()])
 
 
 @pytest.mark.parametrize(
