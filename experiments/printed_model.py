@@ -223,7 +223,8 @@ class _PrintedModel:
             self.model.add(leaves[after.row] <= closes[before.row] + unless)  # (22), (24)
             for s in stations:  # (31), (32)
                 ends_here = self._product(connected, before.ends_at(s))
-                self.model.add(ends_here == self._product(connected, after.starts_at(s)))
+                starts_here = self._product(connected, after.starts_at(s))
+                self.model.add(ends_here - starts_here == 0)  # PuLP 4 reads x == y as False
         for before in arriving:  # (27), (28)
             onward = total(self.connections[before.row, after.row] for after in leaving)
             self.model.add(onward == 1 - before.pulls_in)
