@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pulp
 
 from exact.highs_run import run_highs
@@ -92,8 +93,11 @@ class Model:
         return self.problem.add_variable(name, low, high, pulp.LpContinuous)
 
     def add(self, constraint: Any) -> None:
-        """Add a row. One between plain numbers arrives as a bool."""
-        if isinstance(constraint, pulp.LpConstraint):
+        """Add a row. One between plain numbers arrives as a bool.
+
+        In PuLP 4 so does ``variable == variable``: write ``a - b == 0``.
+        """
+        if not isinstance(constraint, bool | np.bool_):
             self.problem += constraint
         elif not constraint:
             self._contradicted = True

@@ -23,6 +23,8 @@ class Result:
     vehicles_bound: int | None = None  # no plan has fewer vehicles, in the objective's count
     full_length_bound: int | None = None  # no plan within these vehicles has more
     warnings: tuple[str, ...] = ()
+    masked_actions: int = 0  # that a policy played, each taken as the default action
+    interrupted: bool = False  # by Ctrl-C
 
     def summary(self) -> dict[str, object]:
         """The headline figures, as ``metro solve --json`` prints them."""

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike
 
@@ -54,15 +53,19 @@ def solve(
     require_limit(line, vehicles)
     wrap_up = min(_WRAP_UP_SECONDS_A_TRAIN * len(line.timetable), time_limit / 3)
     effort = Effort(time_limit - wrap_up, solver, threads, progress)
-    timed = line if start is None else _on_timetable_of(start, line, full_length_only)
+    if start and full_length_only and start.full_length < start.trains:
+        raise InputError("the start has short turns, but only full-length trains are allowed")
+    timed = line if start is None else on_timetable_of(start, line)
     problem = Problem(timed, full_length_only=full_length_only)
     best = Incumbent(problem, vehicles)
     best.offer(problem.first_in_first_out(np.zeros_like(problem.is_turn)))
     if start is not None:
         best.offer(problem.arcs_of(start))
     proof = _Proof()
-    with suppress(KeyboardInterrupt):
+    try:
         _optimize(problem, effort, best, vehicles, proof)
+    except KeyboardInterrupt:
+        effort.stop()
     if best.plan is None or excess(best.plan, vehicles):
         raise NoPlanError(f"{line.name}: {_why_no_plan(problem, effort, vehicles, proof)}")
     plan = replace(best.plan, line=line, max_shift=start.max_shift if start else 0)
@@ -74,6 +77,7 @@ def solve(
             seconds=effort.elapsed,
             vehicles_bound=proof.fewest.bound if proof.fewest else None,
             full_length_bound=plan.trains - (proof.fullest.bound if proof.fullest else 0),
+            interrupted=effort.stopped,
         )
     )
 
@@ -104,14 +108,13 @@ def require_time_limit(seconds: float) -> None:
         raise InputError(f"the time limit is {seconds:g}, but must be a positive number of seconds")
 
 
-def _on_timetable_of(start: Plan, line: Line, full_length_only: bool) -> Line:
+def on_timetable_of(start: Plan, line: Line) -> Line:
+    """The line with the timetable of a start, which must be a valid plan for it."""
     verdict = check(replace(start, line=line))
     if not verdict.valid:
         raise InvalidPlanError(
             f"the start is no valid plan for {line.name}: {verdict.violations[0]}"
         )
-    if full_length_only and start.full_length < start.trains:
-        raise InputError("the start has short turns, but only full-length trains are allowed")
     if start.timetable == line.timetable:
         return line
     return replace(line, given_timetable=start.timetable, periods=())

@@ -10,7 +10,7 @@ from typing import TextIO
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _NUMBER = re.compile(r"[-+<>≥≤]?\s?\d|^-?$")
-_LOG_EVERY_SECONDS = 5.0
+_LOG_EVERY_SECONDS = 3.0
 
 
 def say(text: str = "") -> None:
@@ -65,6 +65,25 @@ def status_line() -> Iterator[Callable[[str], None]]:
             note(text)
 
     yield log
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int, str], None]]:
+    """Yield a function that takes the work done, the work in all, and a remark."""
+    if not sys.stderr.isatty():
+        with status_line() as log:
+            yield lambda done, total, remark: log(f"{done:,} of {total:,}: {remark}")
+        return
+    from rich.console import Console
+    from rich.progress import Progress, TextColumn
+
+    _, *columns = Progress.get_default_columns()
+    remarks = TextColumn("{task.description}", markup=False)
+    with Progress(*columns, remarks, console=Console(stderr=True)) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda done, total, remark: bar.update(
+            task, completed=done, total=total, description=_printable(remark, sys.stderr)
+        )
 
 
 def _printable(text: str, stream: TextIO) -> str:

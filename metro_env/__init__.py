@@ -1,0 +1,49 @@
+"""The problem, its files and pictures, the generator and the Gymnasium environments."""
+
+import gymnasium
+
+from metro_env.errors import InputError, InvalidPlanError, MetroError, NoPlanError
+from metro_env.features import action_features
+from metro_env.files.line_file import built_in_lines, load_line, save_line
+from metro_env.files.plan_file import load_plan
+from metro_env.files.plan_tables import export_tables
+from metro_env.generator import FAMILIES, Family, generate_line
+from metro_env.line import Depot, Frequency, FrequencyRules, Line, Period, Range, Station
+from metro_env.plan import Circulation, Connection, Plan
+from metro_env.timetable import Timetable
+from metro_env.violation import Violation
+
+__all__ = [
+    "FAMILIES",
+    "Circulation",
+    "Connection",
+    "Depot",
+    "Family",
+    "Frequency",
+    "FrequencyRules",
+    "InputError",
+    "InvalidPlanError",
+    "Line",
+    "MetroError",
+    "NoPlanError",
+    "Period",
+    "Plan",
+    "Range",
+    "Station",
+    "Timetable",
+    "Violation",
+    "action_features",
+    "built_in_lines",
+    "export_tables",
+    "generate_line",
+    "load_line",
+    "load_plan",
+    "save_line",
+]
+
+for _name in ("MetroLine", "MetroShortening"):
+    gymnasium.register(
+        f"{_name}-v0",
+        entry_point=f"metro_env.envs.single:{_name}Env",
+        vector_entry_point=f"metro_env.envs.batch:{_name}Batch",
+    )

@@ -1,12 +1,15 @@
 """Seeded, plausible lines for training and testing."""
 
-from dataclasses import dataclass, replace
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any, Literal
 
 import numpy as np
+from pydantic import TypeAdapter, ValidationError
 
 from metro_env.earliest import numbered_ids
 from metro_env.errors import InputError
+from metro_env.files.messages import unknown
 from metro_env.line import (
     Depot,
     Frequency,
@@ -19,6 +22,9 @@ from metro_env.line import (
 )
 from metro_env.timetable import OUTSIDE_SPAN, Direction, IntArray, Timetable
 
+# The environments draw seeds from here up, so smaller ones are never trained on.
+FIRST_TRAINING_SEED = 2**32
+
 _USUAL_RULES = ((1, 2), (2, 3), (3, 4))
 _ALL_RULES = (*_USUAL_RULES, (1, 3), (2, 4), (3, 5), (4, 5), (1, 1))
 
@@ -27,12 +33,12 @@ _ALL_RULES = (*_USUAL_RULES, (1, 3), (2, 4), (3, 5), (4, 5), (1, 1))
 class Family:
     """What a kind of line is drawn from. A pair is a uniform range, both limits included."""
 
-    trains: tuple[int, int] = (320, 640)
+    trains: tuple[int, int] = (330, 560)
     stations: tuple[int, int] = (16, 36)
     turnbacks_a_side: tuple[int, int] = (1, 1)
     peak_headway: tuple[int, int] = (120, 200)
     least_turnaround: tuple[int, int] = (120, 260)
-    window_width: tuple[int, int] = (180, 360)  # longest turnaround less the shortest
+    window_percent: tuple[int, int] = (85, 130)  # the window's width, of the longest headway
     frequencies: tuple[tuple[int, int], ...] = _USUAL_RULES  # (at_least, of) to choose from
     frequency_per_end: bool = False  # draw four rules, not one
     depots: Literal[1, 2] = 2
@@ -42,13 +48,28 @@ class Family:
 
     def __post_init__(self) -> None:
         floors = {"trains": 2, "stations": 2, "turnbacks_a_side": 0, "peak_headway": 1}
-        floors |= {"least_turnaround": 0, "window_width": 0, "peaks": 1}
+        floors |= {"least_turnaround": 0, "window_percent": 0, "peaks": 1}
         for name, floor in floors.items():
             low, high = getattr(self, name)
             if not floor <= low <= high:
                 raise InputError(f"{name} must be a range (low, high) with {floor} <= low <= high")
         if not self.frequencies or not all(0 <= a <= of > 0 for a, of in self.frequencies):
             raise InputError("frequencies must be pairs (at_least, of) with 0 <= at_least <= of")
+
+    def changed(self, changes: Mapping[str, Any]) -> "Family":
+        """With some ranges replaced by values from a file or a command line."""
+        known = [field.name for field in fields(self)]
+        for name in changes:
+            if name not in known:
+                raise unknown("generator setting", name, known)
+        try:
+            return TypeAdapter(Family).validate_python(asdict(self) | dict(changes))
+        except ValidationError as error:
+            fault = error.errors()[0]
+            cause = (
+                fault.get("ctx", {}).get("error") or f"{fault['loc'][0]}: {fault['msg'].lower()}"
+            )
+            raise InputError(str(cause)) from None
 
 
 FAMILIES = {
@@ -58,17 +79,17 @@ FAMILIES = {
     "irregular": Family(
         trains=(140, 600),
         stations=(9, 38),
-        turnbacks_a_side=(1, 3),
-        peak_headway=(150, 480),
-        least_turnaround=(60, 300),
-        window_width=(420, 1200),
+        turnbacks_a_side=(1, 2),
+        peak_headway=(120, 480),
+        least_turnaround=(30, 300),
+        window_percent=(70, 200),
         depots=1,
         irregular=True,
     ),
     "small": Family(trains=(100, 300), stations=(8, 20), peak_headway=(150, 360)),
-    "large": Family(trains=(700, 1200), peak_headway=(90, 140), peaks=(2, 3)),
-    "tight": Family(window_width=(100, 200)),
-    "wide": Family(window_width=(420, 900)),
+    "large": Family(trains=(600, 1200), peak_headway=(90, 140), peaks=(2, 3)),
+    "tight": Family(window_percent=(45, 85)),
+    "wide": Family(window_percent=(140, 300)),
     "frequencies": Family(frequencies=_ALL_RULES, frequency_per_end=True),
 }
 
@@ -77,7 +98,7 @@ def find_family(family: str | Family) -> Family:
     if isinstance(family, Family):
         return family
     if family not in FAMILIES:
-        raise InputError(f"no family is called {family!r}; choose from {', '.join(FAMILIES)}")
+        raise unknown("family", family, FAMILIES)
     return FAMILIES[family]
 
 
@@ -89,11 +110,12 @@ def generate_line(seed: int, family: str | Family = "paper") -> Line:
     stations = _stations(rng, kind)
     least = _draw(rng, kind.least_turnaround)
     periods = _periods(rng, kind)
+    width = max(period.headway for period in periods) * _draw(rng, kind.window_percent) // 100
     line = Line(
         name=f"{family if isinstance(family, str) else 'custom'}-{seed}",
         stations=stations,
         depots=_depots(rng, kind, stations),
-        turnaround=Range(least, least + _draw(rng, kind.window_width)),
+        turnaround=Range(least, least + width),
         frequency=_frequency(rng, kind),
         dwell=Range(25, 40),
         periods=periods,
@@ -173,19 +195,29 @@ def _made_irregular(rng: np.random.Generator, line: Line) -> Line:
     down = np.arange(len(arrivals)) < len(down_arrivals)
     part_line = rng.random(len(down)) < rng.choice([0.03, 0.1, 0.3])
     turnbacks = [s for s, station in enumerate(line.stations) if station.turns_to]
-    span_ends = rng.permutation(turnbacks)[:2].tolist()
+    span_ends = [
+        *rng.permutation(turnbacks)[:2].tolist(),
+        *rng.permutation(range(1, count - 1))[:1].tolist(),
+    ]
     for train in np.flatnonzero(part_line) if span_ends else ():
         station = span_ends[rng.integers(len(span_ends))]
         outside = slice(station) if station < count / 2 else slice(station + 1, count)
         arrivals[train, outside] = departures[train, outside] = OUTSIDE_SPAN
-    # Each new span end is served by the nearer depot.
-    access = [dict(depot.access) for depot in line.depots]
-    for station in span_ends:
-        access[0 if station < count / 2 else -1][line.stations[station].name] = _draw(rng, (0, 900))
+    served = sorted({0, count - 1, *span_ends})
+    running = np.cumsum([0, *line.run_times("down", "normal")])
+    if len(line.depots) == 1:
+        homes = [served[rng.integers(len(served))]]
+    else:
+        homes = [0, count - 1]
+    access: list[dict[str, int]] = [{} for _ in homes]
+    for station in served:
+        empty_runs = abs(running[homes] - running[station])
+        access[empty_runs.argmin()][line.stations[station].name] = int(empty_runs.min())
+    layover = _draw(rng, (line.turnaround.min, line.turnaround.min + 600))
     return replace(
         line,
         stations=tuple(Station(s.name, turns_to=s.turns_to) for s in line.stations),
-        depots=tuple(replace(d, access=a) for d, a in zip(line.depots, access, strict=True)),
+        depots=tuple(Depot(d.name, a, layover) for d, a in zip(line.depots, access, strict=True)),
         dwell=None,
         periods=(),
         first_departure={},

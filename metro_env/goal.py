@@ -1,14 +1,25 @@
 """Which of two plans is the better, with or without a limit on vehicles."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from metro_env.errors import InputError
 from metro_env.files.messages import unknown
-from metro_env.line import Line
+from metro_env.line import OBJECTIVES, Line
 from metro_env.plan import Plan
 
 # In the objective's own count: one number for the line, or one for each depot named.
 VehicleLimit = int | Mapping[str, int]
+
+
+def with_objective(line: Line, objective: str | None) -> Line:
+    """None keeps the line's own."""
+    if objective is None or objective == line.objective:
+        return line
+    for known in OBJECTIVES:
+        if objective == known:
+            return replace(line, objective=known)
+    raise unknown("objective", objective, OBJECTIVES)
 
 
 def require_limit(line: Line, limit: VehicleLimit | None) -> None:

@@ -1,0 +1,1 @@
+"""Ranking policies against the MILP."""

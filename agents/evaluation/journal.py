@@ -1,0 +1,70 @@
+"""Finished attempts, one JSON line each, so that an interrupted evaluation resumes."""
+
+import hashlib
+import importlib.util
+import json
+from contextlib import suppress
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+
+from agents.evaluation.suites import Figures
+from agents.evaluation.trial import Attempt, Task
+from agents.learned import SHIPPED, WEIGHTS_FILE
+from metro_env.errors import InputError
+from metro_env.files.line_data import line_data
+
+FORMAT = 1
+
+
+class Journal:
+    """An attempt is reused only if its line, its settings and its policy's file are unchanged."""
+
+    def __init__(self, path: Path | None) -> None:
+        self._path = path
+        self._attempts: dict[str, Attempt] = {}
+        self._policies: dict[str, str] = {}
+        if path is not None and path.is_file():
+            for text in path.read_bytes().splitlines():
+                with suppress(ValueError, KeyError, TypeError):  # a line that a kill cut short
+                    self._read(json.loads(text))
+
+    def key(self, task: Task) -> str:
+        if task.policy not in self._policies:
+            self._policies[task.policy] = _fingerprint(task.policy)
+        parts = [self._policies[task.policy], line_data(task.line), task.time_limit, task.seed]
+        return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._attempts
+
+    def __getitem__(self, key: str) -> Attempt:
+        return self._attempts[key]
+
+    def add(self, key: str, attempt: Attempt) -> None:
+        self._attempts[key] = attempt
+        if self._path is None or attempt.error:  # the cause may be mended by the next run
+            return
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            with self._path.open("a", encoding="utf-8") as file:
+                file.write("\n" + json.dumps({"format": FORMAT, "key": key, **asdict(attempt)}))
+        except OSError as error:
+            raise InputError(f"{self._path}: cannot be written ({error.strerror})") from None
+
+    def _read(self, entry: dict[str, object]) -> None:
+        figures, masked = entry["figures"], entry["masked_actions"]
+        if entry["format"] == FORMAT and isinstance(figures, dict) and isinstance(masked, int):
+            self._attempts[str(entry["key"])] = Attempt(Figures(**figures), masked)
+
+
+def _fingerprint(policy: str) -> str:
+    source = policy.rpartition(":")[0]
+    files = [SHIPPED / WEIGHTS_FILE, Path(policy) / WEIGHTS_FILE, Path(policy), Path(source)]
+    with suppress(ImportError, ValueError):
+        if not source.endswith(".py") and (spec := importlib.util.find_spec(source)):
+            files.append(Path(spec.origin or ""))
+    digest = hashlib.sha256(f"{version('metro-env')} {policy}".encode())
+    for path in filter(Path.is_file, files):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()

@@ -1,0 +1,160 @@
+"""An evaluation's rows, their summary, and their files."""
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, astuple, dataclass, fields
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from metro_env.errors import InputError
+from metro_env.files.atomic import write_text
+from metro_env.files.messages import at
+from metro_env.files.tables import csv_text
+
+FORMAT = 1
+SUFFIXES = (".json", ".csv", ".png", ".svg", ".pdf")
+_Z = 1.96  # 95%
+_RESAMPLES = 2000
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Row:
+    """One policy on one line, beside the MILP. Figures are None where there is no plan."""
+
+    policy: str
+    line: str
+    family: str
+    trains: int
+    error: str | None
+    masked_actions: int
+    vehicles: int | None
+    full_length: int | None
+    seconds: float | None
+    milp_status: str | None
+    milp_vehicles: int | None
+    milp_full_length: int | None
+    milp_seconds: float | None
+
+    @property
+    def extra_vehicles(self) -> int | None:
+        if self.vehicles is None or self.milp_vehicles is None:
+            return None
+        return self.vehicles - self.milp_vehicles
+
+    @property
+    def gap(self) -> float | None:
+        """The share of the MILP's full-length trains that it lacks, at no more vehicles."""
+        if self.extra_vehicles is None or self.extra_vehicles > 0:
+            return None
+        return ((self.milp_full_length or 0) - (self.full_length or 0)) / (
+            self.milp_full_length or 1
+        )
+
+
+@dataclass(frozen=True)
+class Summary:
+    """One policy over many lines. Shares and gaps are fractions, and intervals are at 95%."""
+
+    policy: str
+    lines: int
+    valid: float
+    at_fewest: float  # with no more vehicles than the MILP
+    at_fewest_interval: Interval
+    at_optimum: float  # and with as many full-length trains
+    extra_vehicles: float | None
+    extra_vehicles_interval: Interval | None
+    gap: float | None  # over the lines at the fewest
+    gap_interval: Interval | None
+    median_seconds: float | None
+    masked_actions: int
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    suite: str | None
+    objective: str | None  # None: each line's own
+    time_limit: float | None
+    seed: int
+    rows: tuple[Row, ...]
+
+    def summary(self, family: str | None = None) -> list[Summary]:
+        rows = [row for row in self.rows if family in (None, row.family)]
+        policies = dict.fromkeys(row.policy for row in rows)
+        return [_summary(p, [row for row in rows if row.policy == p]) for p in policies]
+
+    def as_json(self) -> dict[str, object]:
+        return {"format": FORMAT, **asdict(self), "summary": list(map(asdict, self.summary()))}
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """By suffix: everything as JSON, the rows as CSV, or a plot of quality against time."""
+        suffix = require_suffix(path)
+        if suffix == ".json":
+            write_text(path, json.dumps(self.as_json(), indent=1) + "\n")
+        elif suffix == ".csv":
+            headings = ["format", *(field.name for field in fields(Row))]
+            write_text(path, csv_text([headings, *((FORMAT, *astuple(row)) for row in self.rows)]))
+        else:
+            from agents.evaluation.plot import save_plot  # late: it loads Matplotlib
+
+            save_plot(self, Path(path))
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Evaluation":
+        """Read the JSON that ``save`` wrote."""
+        with at(path):
+            try:
+                data = json.loads(Path(path).read_bytes())
+                if data["format"] == FORMAT:
+                    rows = tuple(Row(**row) for row in data["rows"])
+                    return cls(
+                        data["suite"], data["objective"], data["time_limit"], data["seed"], rows
+                    )
+            except (OSError, ValueError, KeyError, TypeError) as error:
+                raise InputError(f"this is no evaluation in JSON ({error!r})") from None
+            raise InputError(f"format {data['format']!r} is not format {FORMAT}; upgrade metro-env")
+
+
+def require_suffix(path: str | PathLike[str]) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in SUFFIXES:
+        raise InputError(f"{path}: the name must end in one of {', '.join(SUFFIXES)}")
+    return suffix
+
+
+def mean_and_interval(values: Sequence[float]) -> tuple[float | None, Interval | None]:
+    """The mean, with a seeded percentile bootstrap."""
+    if len(values) < 2:
+        return (float(values[0]) if values else None), None
+    means = np.random.default_rng(0).choice(values, (_RESAMPLES, len(values))).mean(axis=1)
+    low, high = np.percentile(means, [2.5, 97.5])
+    return float(np.mean(values)), (float(low), float(high))
+
+
+def _summary(policy: str, rows: Sequence[Row]) -> Summary:
+    extra = [row.extra_vehicles for row in rows if row.extra_vehicles is not None]
+    gaps = [row.gap for row in rows if row.gap is not None]
+    seconds = [row.seconds for row in rows if row.seconds is not None]
+    as_good = [row.gap is not None and (row.gap <= 0 or row.extra_vehicles != 0) for row in rows]
+    return Summary(
+        policy,
+        len(rows),
+        len(seconds) / len(rows),
+        len(gaps) / len(rows),
+        _wilson(len(gaps), len(rows)),
+        sum(as_good) / len(rows),
+        *mean_and_interval(extra),
+        *mean_and_interval(gaps),
+        float(np.median(seconds)) if seconds else None,
+        sum(row.masked_actions for row in rows),
+    )
+
+
+def _wilson(hits: int, count: int) -> Interval:
+    middle = (hits + _Z**2 / 2) / (count + _Z**2)
+    half = _Z * math.sqrt(hits * (count - hits) / count + _Z**2 / 4) / (count + _Z**2)
+    return max(0.0, middle - half), min(1.0, middle + half)

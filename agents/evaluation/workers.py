@@ -1,0 +1,59 @@
+"""Run tasks here, on local cores, or on a Dask cluster. Each yields attempts as they finish."""
+
+import multiprocessing
+from collections.abc import Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+
+from agents.evaluation.trial import Attempt, Task, attempt
+from metro_env.errors import InputError
+
+Finished = Iterator[tuple[str, Attempt]]
+_CONNECT_SECONDS = 10
+
+
+def run_here(tasks: Mapping[str, Task]) -> Finished:
+    for key, task in tasks.items():
+        yield key, attempt(task)
+
+
+def run_on_cores(tasks: Mapping[str, Task], jobs: int) -> Finished:
+    """Each worker has a pool to itself, so a policy that kills its process fails alone."""
+    context = multiprocessing.get_context("spawn")
+    idle = [ProcessPoolExecutor(1, context) for _ in range(jobs)]
+    running: dict[Future[Attempt], tuple[str, ProcessPoolExecutor]] = {}
+    waiting = list(tasks.items())[::-1]
+    try:
+        while waiting or running:
+            while waiting and idle:
+                (key, task), pool = waiting.pop(), idle.pop()
+                running[pool.submit(attempt, task)] = key, pool
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                key, pool = running.pop(future)
+                died = isinstance(future.exception(), BrokenProcessPool)
+                idle.append(ProcessPoolExecutor(1, context) if died else pool)
+                yield key, Attempt(None, error="its process died") if died else future.result()
+    finally:
+        for pool in (*idle, *(pool for _, pool in running.values())):
+            pool.shutdown(wait=False, cancel_futures=True)
+
+
+def run_on_cluster(tasks: Mapping[str, Task], address: str) -> Finished:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            'a cluster needs Dask: install the extra, as in pip install ".[cluster]"'
+        ) from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        keys = {client.submit(attempt, task, pure=False): key for key, task in tasks.items()}
+        for future in distributed.as_completed(keys, loop=client.loop):
+            try:
+                outcome = future.result()
+            except Exception as error:  # a worker died, or lacks metro-env
+                outcome = Attempt(None, error=f"on the cluster: {type(error).__name__}: {error}")
+            yield keys[future], outcome

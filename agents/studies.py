@@ -1,0 +1,109 @@
+"""Several plans for one line: by every method, or for every number of vehicles."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from os import PathLike
+
+from agents.solver import Request, jointly, on_retimed, solve, two_stage, uses_milp
+from exact.result import Result
+from exact.solver import require_time_limit
+from metro_env.errors import NoPlanError
+from metro_env.files.line_file import load_line
+from metro_env.goal import count_in_words, with_objective
+from metro_env.line import Line, Objective
+from metro_env.plan import Plan
+
+COMPARED = ("random", "greedy", "rollout", "ppo", "ppo-search", "exact", "hybrid")
+Progress = Callable[[str], None]
+
+
+def compare(
+    line: Line | str | PathLike[str],
+    methods: Sequence[str] = COMPARED,
+    *,
+    objective: Objective | None = None,
+    max_shift: int = 0,
+    time_limit: float | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> list[Result]:
+    """``time_limit`` is for each MILP solve. With ``max_shift``, all share one retimed timetable."""
+    line = with_objective(line if isinstance(line, Line) else load_line(line), objective)
+    if time_limit is not None:
+        require_time_limit(time_limit)
+    request = Request(time_limit=time_limit, seed=seed, progress=progress)
+    results: list[Result] = []
+    if max_shift:
+        milp = next((method for method in reversed(methods) if uses_milp(method)), "hybrid")
+        joint = jointly(line, milp, replace(request, progress=_labelled(progress, milp)), max_shift)
+        results = [on_retimed(joint.plan, m, request) for m in methods if not uses_milp(m)]
+        return results + [joint] * (milp in methods)
+    for method in methods:
+        own = replace(
+            request,
+            time_limit=time_limit if uses_milp(method) else None,
+            progress=_labelled(progress, method),
+        )
+        results.append(two_stage(line, method, own))
+        if results[-1].interrupted:
+            break
+    return results
+
+
+def tradeoff(
+    line: Line | str | PathLike[str],
+    method: str = "hybrid",
+    *,
+    objective: Objective | None = None,
+    max_shift: int = 0,
+    time_limit: float | None = None,
+    seed: int = 0,
+    solver: str = "highs",
+    progress: Progress | None = None,
+) -> list[Result]:
+    """The most full-length trains for each number of vehicles, from all full-length to the fewest.
+
+    ``time_limit`` is for each number. A number that gains nothing over the one below is left out.
+    """
+    line = with_objective(line if isinstance(line, Line) else load_line(line), objective)
+
+    def plan(
+        label: str, vehicles: int | None = None, start: Plan | None = None, whole: bool = False
+    ) -> Result:
+        return solve(
+            line,
+            method,
+            full_length_only=whole,
+            vehicles=vehicles,
+            max_shift=max_shift,
+            time_limit=time_limit,
+            seed=seed,
+            start=start if uses_milp(method) else None,
+            solver=solver,
+            progress=_labelled(progress, label),
+        )
+
+    result = plan("fewest")
+    results = [result]
+    if result.interrupted:
+        return results
+    try:
+        fullest = plan("all full-length", whole=True)
+    except NoPlanError:  # only short turns balance this line's depots
+        return results
+    for vehicles in range(result.plan.vehicles + 1, fullest.plan.vehicles):
+        if result.interrupted or fullest.interrupted:
+            break
+        try:
+            result = plan(count_in_words(line, vehicles), vehicles, results[-1].plan)
+        except NoPlanError:  # a search may miss what it found before
+            continue
+        if result.plan.full_length > results[-1].plan.full_length:
+            results.append(result)
+    if results[-1].plan.full_length == fullest.plan.trains:
+        return results[::-1]
+    return [fullest, *(r for r in results[::-1] if r.plan.vehicles < fullest.plan.vehicles)]
+
+
+def _labelled(progress: Progress | None, label: str) -> Progress | None:
+    return progress and (lambda text: progress(f"{label}: {text}"))

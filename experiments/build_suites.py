@@ -1,0 +1,72 @@
+"""Build a suite and solve its lines: ``python -m experiments.build_suites test-v1``.
+
+A released suite never changes. For new lines or new answers, add a new version to ``SUITES``.
+"""
+
+import argparse
+import gzip
+import json
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import exact
+from agents.evaluation.suites import FOLDER, FORMAT, Figures
+from metro_env import FAMILIES, generate_line
+from metro_env.files.atomic import replacing, write_text
+from metro_env.files.line_data import line_data
+from metro_env.line import OBJECTIVES
+
+
+class Recipe(NamedTuple):
+    first_seed: int
+    paper_lines: int
+    lines_of_each_other_family: int
+
+
+SUITES = {"validation-v1": Recipe(2_000_000, 24, 1), "test-v1": Recipe(1_000_000, 60, 6)}
+TIME_LIMIT = 30.0
+
+
+def build(name: str, scratch: Path, share: int, shares: int) -> None:
+    """Solve every ``shares``-th line. Whichever share finishes last writes the suite."""
+    recipe = SUITES[name]
+    families = ["paper"] * recipe.paper_lines
+    families += [f for f in FAMILIES if f != "paper"] * recipe.lines_of_each_other_family
+    lines = [generate_line(recipe.first_seed + n, family) for n, family in enumerate(families)]
+    answers = {
+        (line.name, o): scratch / f"{line.name}.{o}.json" for line in lines for o in OBJECTIVES
+    }
+    for objective in OBJECTIVES:
+        for line in lines[share::shares]:
+            if not answers[line.name, objective].exists():
+                result = exact.solve(
+                    replace(line, objective=objective), time_limit=TIME_LIMIT, threads=1
+                )
+                write_text(answers[line.name, objective], json.dumps(asdict(Figures.of(result))))
+                print(line.name, objective, Figures.of(result), flush=True)
+    if not all(path.exists() for path in answers.values()):
+        return
+    cases: list[dict[str, Any]] = [
+        {
+            "line": line.name,
+            "family": family,
+            "references": {o: json.loads(answers[line.name, o].read_text()) for o in OBJECTIVES},
+        }
+        for line, family in zip(lines, families, strict=True)
+    ]
+    rows = ",\n".join(map(json.dumps, cases))
+    head = f'{{"format": {FORMAT}, "time_limit": {TIME_LIMIT}, "threads": 1'
+    write_text(FOLDER / f"{name}.json", f'{head}, "cases": [\n{rows}\n]}}\n')
+    with replacing(FOLDER / f"{name}.lines.gz") as path:
+        text = json.dumps({line.name: line_data(line) for line in lines}, separators=(",", ":"))
+        path.write_bytes(gzip.compress(text.encode(), mtime=0))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("name", choices=SUITES)
+    parser.add_argument("--scratch", type=Path, default=Path("out/suites"), help="to resume from")
+    parser.add_argument("--share", type=int, nargs=2, default=(0, 1), metavar=("K", "OF"))
+    arguments = parser.parse_args()
+    build(arguments.name, arguments.scratch, *arguments.share)

@@ -1,0 +1,47 @@
+"""Arguments that several subcommands take."""
+
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from metro_env.line import Objective
+
+
+class ObjectiveName(StrEnum):
+    pullouts = "pullouts"
+    fleet = "fleet"
+
+
+def objective_of(name: ObjectiveName | None) -> "Objective | None":
+    return None if name is None else "fleet" if name is ObjectiveName.fleet else "pullouts"
+
+
+METHOD_HELP = (
+    "hybrid, exact, ppo, ppo-search, lookahead, rollout, greedy, random, a training folder, "
+    "file.py:name, module:name, or a Stable-Baselines3 model.zip (which runs its code)."
+)
+
+LineArgument = Annotated[
+    str, typer.Argument(metavar="LINE", help="A line file, or a built-in name: shanghai-line8.")
+]
+MethodOption = Annotated[str, typer.Option("--method", "-m", metavar="M", help=METHOD_HELP)]
+ObjectiveOption = Annotated[
+    ObjectiveName | None, typer.Option(help="What to count; by default, what the line says.")
+]
+MaxShiftOption = Annotated[
+    int,
+    typer.Option(min=0, metavar="SECONDS", help="Let each train leave up to this much later."),
+]
+TimeLimitOption = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SECONDS", help="For each solve: 60, or 2 for ppo-search, or 120 with --max-shift."
+    ),
+]
+SeedOption = Annotated[int, typer.Option(min=0, metavar="N", help="For all random choices.")]
+SolverOption = Annotated[
+    str, typer.Option(metavar="NAME", help="highs, or any other solver that PuLP finds.")
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]

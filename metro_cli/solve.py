@@ -1,0 +1,92 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from metro_cli import options
+from metro_cli.output import note, print_json, status_line
+
+
+def command(
+    line: options.LineArgument,
+    method: options.MethodOption = "hybrid",
+    objective: options.ObjectiveOption = None,
+    full_length_only: Annotated[
+        bool, typer.Option("--full-length-only", help="Allow no short turns.")
+    ] = False,
+    vehicles: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="N|DEPOT=N",
+            help="Run the most full-length trains within this many pull-outs, or this fleet. "
+            "Repeat DEPOT=N for a limit at each depot.",
+        ),
+    ] = None,
+    max_shift: options.MaxShiftOption = 0,
+    time_limit: options.TimeLimitOption = None,
+    seed: options.SeedOption = 0,
+    start: Annotated[
+        Path | None, typer.Option(metavar="PLAN", help="A valid plan for the MILP to improve on.")
+    ] = None,
+    solver: options.SolverOption = "highs",
+    write_model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write stage 2 as .lp or .mps.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="PLAN", help="Write the plan here.")] = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Plan a line. Ctrl-C returns the best plan so far."""
+    import agents
+    import exact
+    from metro_cli.summaries import print_result
+    from metro_env import InputError, load_line, load_plan
+    from metro_cli.paths import require_writable
+    from metro_env.goal import with_objective
+
+    loaded = with_objective(load_line(line), options.objective_of(objective))
+    limit = _vehicle_limit(vehicles or [])
+    if out:
+        require_writable(out, inputs=[line])
+    if write_model:
+        if max_shift:
+            raise InputError("--write-model writes the two-stage model; leave out --max-shift")
+        exact.write_model(loaded, write_model, full_length_only=full_length_only, vehicles=limit)
+        note(f"Wrote {write_model}")
+    with status_line() as progress:
+        result = agents.solve(
+            loaded,
+            method,
+            full_length_only=full_length_only,
+            vehicles=limit,
+            max_shift=max_shift,
+            time_limit=time_limit,
+            seed=seed,
+            start=load_plan(start, loaded) if start else None,
+            solver=solver,
+            progress=progress,
+        )
+    if as_json:
+        print_json(result.summary())
+    else:
+        print_result(result)
+    for warning in result.warnings:
+        note(f"warning: {warning}")
+    if out:
+        result.plan.save(out)
+        note(f"Wrote {out}")
+
+
+def _vehicle_limit(texts: list[str]) -> int | dict[str, int] | None:
+    from metro_env import InputError
+
+    by_depot = {}
+    for text in texts:
+        depot, _, count = text.rpartition("=")
+        if not count.strip().isdecimal() or (not depot and len(texts) > 1):
+            raise InputError(
+                f'--vehicles {text}: give one whole number, or "DEPOT=N" for each depot'
+            )
+        if not depot:
+            return int(count)
+        by_depot[depot.strip()] = int(count)
+    return by_depot or None

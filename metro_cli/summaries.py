@@ -1,0 +1,70 @@
+"""Plans and results as text."""
+
+from collections.abc import Sequence
+
+from exact import Result
+from metro_cli.output import print_table, say
+from metro_env import Plan
+from metro_env.goal import count_in_words
+from metro_env.shifts import departure_shifts
+from metro_env.vehicles import empty_moves
+
+
+def print_counts(plan: Plan) -> None:
+    say(f"  pull-outs    {plan.pullouts}{_by_depot(plan.pullouts_by_depot)}")
+    say(f"  fleet        {plan.fleet}{_by_depot(plan.fleet_by_depot)}")
+    say(f"  full-length  {plan.full_length} of {plan.trains} trains")
+    for move in empty_moves(plan):
+        say(f"  empty moves  {move.vehicles} from {move.from_depot} to {move.to_depot}")
+
+
+def print_result(result: Result) -> None:
+    plan = result.plan
+    say(
+        f"{plan.line.name}: {result.status} for objective {plan.line.objective}, checked "
+        f"({result.method}, {seconds_in_words(result.seconds)})"
+    )
+    print_counts(plan)
+    if plan.max_shift:
+        shifts = departure_shifts(plan)
+        say(f"  moved        {(shifts > 0).sum()} trains, by {shifts.max()} s at most")
+    if result.status != "optimal" and result.vehicles_bound is not None:
+        say(f"  bounds       {_bounds(result)}")
+
+
+def print_results(results: Sequence[Result]) -> None:
+    line = results[0].plan.line
+    print_table(
+        ["Method", "Pull-outs", "Fleet", "Full-length", "At most", "Status", "Time"],
+        [
+            [
+                result.method,
+                result.plan.pullouts,
+                result.plan.fleet,
+                result.plan.full_length,
+                result.full_length_bound,
+                result.status,
+                seconds_in_words(result.seconds),
+            ]
+            for result in results
+        ],
+        f"{line.name}: {len(line.timetable)} trains, objective {line.objective}, every plan checked",
+    )
+
+
+def seconds_in_words(seconds: float) -> str:
+    return f"{seconds * 1000:.0f} ms" if seconds < 1 else f"{seconds:.1f} s"
+
+
+def _bounds(result: Result) -> str:
+    text = f"at least {count_in_words(result.plan.line, result.vehicles_bound or 0)}"
+    if result.full_length_bound is not None:
+        text += f"; at most {result.full_length_bound} full-length trains"
+    return text
+
+
+def _by_depot(counts: dict[str | None, int]) -> str:
+    if len(counts) < 2:
+        return ""
+    shares = [f"{count} at {depot or 'no depot'}" for depot, count in counts.items()]
+    return f" ({', '.join(shares)})"

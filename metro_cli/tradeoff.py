@@ -1,0 +1,56 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from metro_cli import options
+from metro_cli.output import note, print_json, status_line
+
+
+def command(
+    line: options.LineArgument,
+    method: options.MethodOption = "hybrid",
+    objective: options.ObjectiveOption = None,
+    max_shift: options.MaxShiftOption = 0,
+    time_limit: options.TimeLimitOption = None,
+    seed: options.SeedOption = 0,
+    solver: options.SolverOption = "highs",
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The plot: .png, .svg or .pdf.")] = Path(
+        "tradeoff.png"
+    ),
+    plans: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Also write every plan into this folder.")
+    ] = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Set vehicles against full-length trains, as a table and a plot."""
+    from agents import tradeoff
+    from metro_cli.summaries import print_results
+    from metro_cli.paths import require_writable
+    from metro_env.pictures import save_tradeoff
+    from metro_env.pictures.canvas import picture_suffix
+
+    picture_suffix(out)
+    for path in (out, plans / "plan.json") if plans else (out,):
+        require_writable(path)
+    with status_line() as progress:
+        results = tradeoff(
+            line,
+            method,
+            objective=options.objective_of(objective),
+            max_shift=max_shift,
+            time_limit=time_limit,
+            seed=seed,
+            solver=solver,
+            progress=progress,
+        )
+    if as_json:
+        print_json({"results": [result.summary() for result in results]})
+    else:
+        print_results(results)
+    save_tradeoff([result.plan for result in results], out)
+    note(f"Wrote {out}")
+    if plans:
+        for result in results:
+            result.plan.save(plans / f"vehicles-{result.plan.vehicles}.json")
+        note(f"Wrote {len(results)} plans in {plans}")

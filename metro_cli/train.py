@@ -1,0 +1,36 @@
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from metro_cli.output import note, progress_bar, say
+
+
+def command(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The training folder.")],
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Settings in TOML; see docs/training.md.")
+    ] = None,
+    steps: Annotated[int | None, typer.Option(min=1, metavar="N", help="Steps in all.")] = None,
+    seed: Annotated[int | None, typer.Option(min=0, metavar="N", help="By default, 0.")] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from the folder's last checkpoint.")
+    ] = False,
+) -> None:
+    """Train a PPO policy on generated lines."""
+    from agents.training import load_settings, train
+
+    settings = load_settings(config, steps=steps, seed=seed)
+    try:
+        with progress_bar() as show:
+
+            def progress(done: int, total: int, scores: Mapping[str, float]) -> None:
+                quality = f"{scores['at_fewest']:.0f}% at the fewest, gap {scores['gap']:.1f}%"
+                show(done, total, quality)
+
+            train(out, settings, resume=resume, progress=progress)
+    except KeyboardInterrupt:
+        note(f"Stopped. Go on with: metro train --out {out} --resume")
+        raise
+    say(f"Trained {out}. Rank it with: metro evaluate --policy {out} --policy ppo")

@@ -1,0 +1,1 @@
+"""The compiled rules that every environment and the search run on. Private."""
