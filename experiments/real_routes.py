@@ -153,6 +153,11 @@ def remark(row: Row, agent: str) -> str:
         )
     if row[agent]["all_full_length"]["fleet"] > peak:
         return f"{agent} misses the MILP's all-full-length fleet"
+    if row["operator_fleet"] < peak:
+        return (
+            "The peak counts blocks that are away from this route; on it, the operator's own plan "
+            f"needs {row['operator_fleet']}"
+        )
     return ""
 
 
@@ -162,7 +167,6 @@ def markdown(rows: dict[str, Row], agent: str) -> str:
         f"| Short turns: MILP | Short turns: {agent} | Remark |",
         "| --- |" + " ---: |" * 7 + " --- |",
     ]
-    gaps = []
     for name, row in rows.items():
         cells = [""] * 6
         if "refused" not in row:
@@ -170,16 +174,22 @@ def markdown(rows: dict[str, Row], agent: str) -> str:
                 continue
             cells = [row["turnbacks"], row["operator_peak"] or "-"]
             cells += [_cell(row, m, scenario) for scenario in _SCENARIOS for m in ("exact", agent)]
-            gaps.append(row[agent]["short_turns"]["fleet"] - row["exact"]["short_turns"]["fleet"])
         table.append(
             f"| {' | '.join(map(str, [name, row['trips'], *cells, remark(row, agent)]))} |"
         )
-    close = sum(gap <= 1 for gap in gaps)
+    planned = [row for row in rows.values() if agent in row and "refused" not in row]
+    turning = [row for row in planned if row["turnbacks"]]
     return "\n".join(table) + (
         "\n\nFigures are fleets, with shortened trains in brackets. * marks a MILP fleet that is "
         f"not proven least. With short turns, {agent} is within one vehicle of the MILP on "
-        f"{close} of {len(gaps)} lines.\n"
+        f"{_within_one(planned, agent)} lines, and on {_within_one(turning, agent)} that have a "
+        "turnback.\n"
     )
+
+
+def _within_one(rows: list[Row], agent: str) -> str:
+    gaps = [r[agent]["short_turns"]["fleet"] - r["exact"]["short_turns"]["fleet"] for r in rows]
+    return f"{sum(gap <= 1 for gap in gaps)} of {len(gaps)}"
 
 
 def _cell(row: Row, method: str, scenario: str) -> str:

@@ -28,7 +28,11 @@ def block_notes(
     if plan is None:
         if any(blocks):
             lacking = sum(not trip.block for trip in trips)
-            cause = f"{lacking} trips have no block_id" if lacking else "no block turns a vehicle"
+            cause = (
+                f"{lacking} of the trips have no block_id"
+                if lacking
+                else "no block turns a vehicle"
+            )
             yield f"There is no operator's plan: {cause}."
         return
     shared = [trip for trip in all_routes if trip.block in blocks and trip.route not in routes]
@@ -39,16 +43,16 @@ def block_notes(
         )
     if split := len(set(plan.train_vehicles)) - len(blocks):
         yield (
-            f"The operator's plan changes vehicle {split} times within a block, where one "
-            "vehicle could neither turn nor go by way of the assumed depot."
+            "The operator's plan changes vehicle within a block wherever one could neither turn "
+            f"nor go by way of the assumed depot ({split} in all)."
         )
 
 
 def gap_notes(line: Line, strays: Sequence[Trip]) -> Iterator[str]:
     if strays:
         yield (
-            f"Left out: {len(strays)} trips whose route_id or service_id the feed does not "
-            f"define ({listed((trip.id for trip in strays), 3)})."
+            f"Left out: {len(strays)} of the feed's trips, whose route_id or service_id it does "
+            f"not define ({listed((trip.id for trip in strays), 3)})."
         )
     if unplaced := [station.name for station in line.stations if station.lat is None]:
         yield f"The feed has no usable coordinates for {listed(unplaced, 3)}."
