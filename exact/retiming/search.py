@@ -22,11 +22,19 @@ from metro_env.line import Line
 from metro_env.plan import Plan
 
 _STEPS_A_TRAIN = 40  # in one cooling of the first round
-_PROVING_ROUNDS = (1, 7)
 # A fresh start takes the coolings of one recipe in turn.
 _RECIPES = ((EXPLORE,), (EXPLORE_FULL_LENGTH, EXPLORE))
-# Beyond these sizes, for its share of the time, a model would not get past its root.
-_JOINT_ARCS_A_SECOND, _RELAXED_ARCS_A_SECOND = 300, 10_000
+_RELAXED_ARCS_A_SECOND = 10_000
+
+
+class _Proving(NamedTuple):
+    rounds: tuple[int, ...]  # after which the joint model runs
+    share: float  # of the time left
+    arcs_a_second: int  # with more, it would not get past its root
+
+
+# The joint model is often quick where dwells are fixed, as each train then has a single delay.
+_FIXED_DWELLS, _FREE_DWELLS = _Proving((0, 5), 0.7, 3000), _Proving((1, 7), 0.4, 300)
 
 
 class Candidate(NamedTuple):
@@ -60,6 +68,8 @@ class Search:
         self._problem, self._annealer, self._limit, self._effort = problem, annealer, limit, effort
         self._fewest: Fewest | None = None
         self._may_turn = bool(problem.is_turn.any())
+        fixed_dwells = problem.events.count == len(problem.timetable)
+        self._proving = _FIXED_DWELLS if fixed_dwells else _FREE_DWELLS
         self._replanned: set[int] = set()
         self.best = self._candidate(start)
         self.bounds = {stage.name: 0 for stage in self._stages()} | {"vehicles": 0}
@@ -81,8 +91,8 @@ class Search:
                 self._relax()
             if not self._finished:
                 self._polish((EXPLORE, REFINE, TIDY) if number % 2 else (REFINE, TIDY), steps // 2)
-            if prove and number in _PROVING_ROUNDS and not self._finished:
-                self._prove(self._effort.until(0.4))
+            if prove and number in self._proving.rounds and not self._finished:
+                self._prove(self._effort.until(self._proving.share))
 
     @property
     def _finished(self) -> bool:
@@ -142,7 +152,7 @@ class Search:
 
     def _prove(self, until: float) -> None:
         """Take the objective's terms in order, and stop at the first that stays open."""
-        if len(self._problem.station) > _JOINT_ARCS_A_SECOND * (until - time.monotonic()):
+        if len(self._problem.station) > self._proving.arcs_a_second * (until - time.monotonic()):
             return
         model = JointModel(self._problem, self._effort.solver)
         if self._fewest:

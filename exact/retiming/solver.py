@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -55,11 +54,14 @@ def retime(
             progress(f"retiming, {best} so far: {stage}")
 
     seconds = _seconds_to_search(annealer, solution, began, time_limit)
-    search = Search(problem, annealer, solution, vehicles, Effort(seconds, solver, None, report))
+    effort = Effort(seconds or 0.0, solver, None, report)
+    search = Search(problem, annealer, solution, vehicles, effort)
     # A proof about smaller shifts would say nothing about those that were allowed.
     complete = searched == max_shift
-    with suppress(KeyboardInterrupt):
+    try:
         search.run(prove=complete)
+    except KeyboardInterrupt:
+        effort.stop()
     plan = replace(search.best.plan, max_shift=int(max_shift))
     if excess(plan, vehicles):
         raise NoPlanError(f"{line.name}: {_why_no_plan(search, max_shift, vehicles)}")
@@ -73,16 +75,22 @@ def retime(
             vehicles_bound=search.bounds["vehicles"] or None,
             full_length_bound=plan.trains - search.bounds["shortened trains"],
             warnings=() if complete else (narrowed,),
+            interrupted=effort.stopped or seconds is None,
         )
     )
 
 
-def _seconds_to_search(annealer: Annealer, start: Solution, began: float, limit: float) -> float:
-    """Compiling is charged half of the limit at most, so that a first, short run still searches."""
+def _seconds_to_search(
+    annealer: Annealer, start: Solution, began: float, limit: float
+) -> float | None:
+    """Compiling is charged half of the limit at most, so that a first, short run still searches.
+
+    None after Ctrl-C.
+    """
     try:
         forgiven = max(0.0, annealer.compile(start) - limit / 2)
     except KeyboardInterrupt:
-        return 0.0
+        return None
     wrap_up = min(_WRAP_UP_SECONDS_A_TRAIN * annealer.trains, limit / 3)
     return began + limit + forgiven - wrap_up - time.monotonic()
 

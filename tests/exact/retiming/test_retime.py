@@ -49,7 +49,7 @@ def test_no_train_moves_to_go_below_a_limit_on_vehicles():
 
 
 def test_too_few_vehicles_are_refused_with_the_least():
-    with pytest.raises(NoPlanError, match="1 pull-out is too few, even with .* 2 is the least"):
+    with pytest.raises(NoPlanError, match=r"1 pull-out is too few, even with .* 2 is the least"):
         retime(START, 60, vehicles=1, time_limit=60)
 
 
@@ -71,7 +71,7 @@ def test_ctrl_c_keeps_what_the_annealing_has_found(monkeypatch):
 
     monkeypatch.setattr(Annealer, "_run", interrupted)
     result = retime(START, 60, time_limit=60)
-    assert (len(calls), result.status) == (10, "feasible")
+    assert (len(calls), result.status, result.interrupted) == (10, "feasible", True)
     assert result.plan.pullouts < START.pullouts
 
 
