@@ -79,11 +79,11 @@ def table_5(time_limit: float) -> Iterator[Run]:
         yield _both_steps(f"{len(sized.timetable) // 2} a direction", sized, False, time_limit)
 
 
-def shifts(time_limit: float, feeds: Path | None) -> Iterator[Run]:
+def shifts(time_limit: float, feeds: Path | None, only: Sequence[str]) -> Iterator[Run]:
     """Line 8 gets four times the limit, and real routes twice."""
     line = load_line("shanghai-line8")
     generated = [generate_line(seed) for seed in range(20)]
-    real = [replace(found, name=name) for name, found in real_lines(feeds)] if feeds else []
+    real = [replace(found, name=name) for name, found in real_lines(feeds, only)] if feeds else []
     for case, lines, full_length_only, seconds in (
         ("Line 8, all full-length", [line], True, 4 * time_limit),
         ("Line 8, short turns", [line], False, 4 * time_limit),
@@ -179,13 +179,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("name", choices=["line-8", "table-5", "shifts"])
     parser.add_argument("--feeds", type=Path, help="a folder of GTFS feeds, for shifts")
+    parser.add_argument("--only", nargs="+", default=(), help="feeds, or routes as feed-route")
     parser.add_argument("--time-limit", type=float, help="120, or 3 for shifts")
     parser.add_argument("--out", type=Path, default=_RESULTS)
     arguments = parser.parse_args()
     experiments: dict[str, Callable[[], Iterator[Run]]] = {
         "line-8": lambda: line_8(arguments.time_limit or 120),
         "table-5": lambda: table_5(arguments.time_limit or 120),
-        "shifts": lambda: shifts(arguments.time_limit or 3, arguments.feeds),
+        "shifts": lambda: shifts(arguments.time_limit or 3, arguments.feeds, arguments.only),
     }
     # Compile first, so that no run is charged for it.
     retime(solve(morning_peak(load_line("shanghai-line8"), 2)).plan, 1, time_limit=60)
