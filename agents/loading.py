@@ -4,6 +4,7 @@ import importlib
 import inspect
 import sys
 import zlib
+from collections.abc import Iterable
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -46,6 +47,13 @@ def load_policy(name: str, seed: int = 0) -> Policy:
     if name.endswith(".py"):
         raise InputError(f"{name}: say which function or class to use, as in {name}:my_policy")
     raise unknown("method or training folder", name, METHODS)
+
+
+def require_methods(names: Iterable[str]) -> None:
+    """Let a misspelt name stop a long run before it starts."""
+    for name in names:
+        if name not in METHODS:
+            load_policy(name)
 
 
 def as_policy(thing: Any, label: str = "the policy") -> Policy:

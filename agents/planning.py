@@ -13,6 +13,7 @@ from agents.baselines import Greedy
 from agents.learned import LearnedPolicy
 from agents.loading import as_policy, load_policy
 from agents.playing import play
+from agents.policy import Policy
 from agents.search import search, within_limit
 from exact.result import Result, checked
 from metro_env.engine.network import build_network, plan_from_arcs
@@ -40,6 +41,7 @@ def plan_with_agent(
         raise InputError("a limit for each depot needs the method exact or hybrid")
     searching = isinstance(method, str) and method == "ppo-search"
     name = method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
+    policy: Policy
     if searching:
         policy = shipped = LearnedPolicy.load()
     else:

@@ -14,7 +14,7 @@ from metro_env.timetable import IntArray
 
 _PROPOSAL_SHARE = 0.3  # of the time
 _ROUNDS = 3  # each keeps the better part of the plans
-_HOTTEST, _COLDEST = 1.0, 0.25  # in full-length trains
+_HOTTEST, _COLDEST = 0.7, 0.15  # in full-length trains
 _SWEEPS = 4  # between looks at the clock
 
 

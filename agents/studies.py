@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from os import PathLike
 
+from agents.loading import require_methods
 from agents.solver import Request, jointly, on_retimed, solve, two_stage, uses_milp
 from exact.result import Result
 from exact.solver import require_time_limit
@@ -27,10 +28,11 @@ def compare(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> list[Result]:
-    """``time_limit`` is for each MILP solve. With ``max_shift``, all share one retimed timetable."""
+    """``time_limit`` is for each MILP solve. With ``max_shift``, all share one new timetable."""
     line = with_objective(line if isinstance(line, Line) else load_line(line), objective)
     if time_limit is not None:
         require_time_limit(time_limit)
+    require_methods(methods)
     request = Request(time_limit=time_limit, seed=seed, progress=progress)
     results: list[Result] = []
     if max_shift:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from itertools import cycle
 
 import numpy as np
 
@@ -53,6 +54,20 @@ class MostFullLength:
             self.bound = max(self.bound, outcome.whole_bound or 0)
             self.infeasible = outcome.infeasible
             self._best.offer(whole.solution(outcome))
+
+    def improve_by_turns(self, until: float) -> None:
+        """Where the proof ran out of time: solve one end of the line with the other end fixed."""
+        leaves_down = self._problem.timetable.down[self._problem.leaving]
+        fruitless = 0
+        for fixed in cycle((leaves_down, ~leaves_down)):
+            before, used = self.shortened, self._best.used
+            if self.proven or fruitless == 2 or used is None or not self._effort.has_time(until):
+                return
+            whole = self._whole_model()
+            whole.fix_turns(used, fixed)
+            outcome = self._effort.minimize(whole, whole.shortened(self._everyone), until, used)
+            self._best.offer(whole.solution(outcome))
+            fruitless = fruitless + 1 if self.shortened == before else 0
 
     def reconnect(self, turns: BoolArray) -> None:
         """Offer these short turns with the best connections around them."""

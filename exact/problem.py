@@ -33,7 +33,7 @@ class Problem:
 
     def first_in_first_out(self, turns: BoolArray) -> BoolArray:
         """These short turns, and the most connections that shorten nothing more."""
-        used = turns & self.is_turn
+        used: BoolArray = turns & self.is_turn
         ended, started = set(self.arriving[used].tolist()), set(self.leaving[used].tolist())
         # The arcs of a station come in order of departure, and then of arrival.
         for arc in np.flatnonzero(~self.is_turn):

@@ -130,7 +130,8 @@ def _optimize(
     if allowed is None:
         return
     fullest = proof.fullest = MostFullLength(problem, effort, best, fewest, allowed)
-    fullest.solve(effort.until(0.9 if problem.counts_fleet else 1.0))
+    fullest.solve(effort.until(0.85))
+    fullest.improve_by_turns(effort.until(0.8 if problem.counts_fleet else 1.0))
     if best.used is None or fullest.shortened is None:
         return
     fullest.reconnect(best.used)

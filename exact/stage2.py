@@ -45,7 +45,9 @@ class Stage2:
 
     def pullouts(self, trains: BoolArray) -> Expression:
         """(41), over some of the trains."""
-        connections = [a for train in np.flatnonzero(trains) for a in self._starting.get(train, ())]
+        connections = [
+            a for train in np.flatnonzero(trains).tolist() for a in self._starting.get(train, ())
+        ]
         return int(trains.sum()) - self._sum(connections)
 
     def turns(self) -> Expression:
@@ -80,8 +82,8 @@ class Stage2:
             if depot.name in limit:
                 self.model.add(self.vehicles_at(index) <= limit[depot.name])
 
-    def fix_turns(self, used: BoolArray) -> None:
-        turns = np.flatnonzero(self.problem.is_turn).tolist()
+    def fix_turns(self, used: BoolArray, among: BoolArray | bool = True) -> None:
+        turns = np.flatnonzero(self.problem.is_turn & among).tolist()
         kept = [arc for arc in turns if used[arc]]
         self.model.add(self._sum(kept) >= len(kept))
         self.model.add(self._sum(turns) <= len(kept))
@@ -158,8 +160,12 @@ class Stage2:
     def _vehicles_out(self, depot: int) -> list[Variable]:
         """The vehicles that a depot is short of after each run of pull-outs."""
         table = self.problem.depots
-        events = [(table.returns[t], -1, t) for t in np.flatnonzero(table.to_depot == depot)]
-        events += [(table.leaves[t], 1, t) for t in np.flatnonzero(table.from_depot == depot)]
+        events = [
+            (table.returns[t], -1, t) for t in np.flatnonzero(table.to_depot == depot).tolist()
+        ]
+        events += [
+            (table.leaves[t], 1, t) for t in np.flatnonzero(table.from_depot == depot).tolist()
+        ]
         begins, ends = self._unknown_savings(depot)
         levels: list[Variable] = []
         terms: list[Expression] = []
@@ -176,7 +182,7 @@ class Stage2:
         return levels
 
     def _unknown_savings(self, depot: int) -> tuple[list[float], list[float]]:
-        """When the arcs that a relaxation lacks would begin and cease to spare a depot a vehicle."""
+        """When the arcs that a relaxation lacks would begin and cease to save a vehicle."""
         problem, table = self.problem, self.problem.depots
         lacking = table.from_depot[problem.leaving] == depot
         lacking[list(self.used)] = False

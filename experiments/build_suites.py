@@ -10,9 +10,15 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 import exact
+from agents.baselines import Lookahead
 from agents.evaluation.suites import FOLDER, FORMAT, Figures
-from metro_env import FAMILIES, generate_line
+from agents.planning import load_kernels
+from agents.search import search
+from metro_env import FAMILIES, Line, generate_line
+from metro_env.engine.network import build_network, plan_from_arcs
 from metro_env.files.atomic import replacing, write_text
 from metro_env.files.line_data import line_data
 from metro_env.line import OBJECTIVES
@@ -25,7 +31,21 @@ class Recipe(NamedTuple):
 
 
 SUITES = {"validation-v1": Recipe(2_000_000, 24, 1), "test-v1": Recipe(1_000_000, 60, 6)}
-TIME_LIMIT = 30.0
+TIME_LIMIT = 20.0
+_START_SECONDS = 0.5
+
+
+def _solve(line: Line) -> exact.Result:
+    """The MILP, from a start that owes nothing to a trained policy.
+
+    Without one, a solve that runs out of time may be far from the optimum and flatter the agents.
+    """
+    load_kernels(annealing=True)
+    network, rng = build_network(line), np.random.default_rng(0)
+    arcs, _ = search(line, network, Lookahead(), None, _START_SECONDS, rng)
+    start = plan_from_arcs(line, network, arcs)
+    result = exact.solve(line, start=start, time_limit=TIME_LIMIT - _START_SECONDS, threads=1)
+    return replace(result, seconds=result.seconds + _START_SECONDS)
 
 
 def build(name: str, scratch: Path, share: int, shares: int) -> None:
@@ -40,9 +60,7 @@ def build(name: str, scratch: Path, share: int, shares: int) -> None:
     for objective in OBJECTIVES:
         for line in lines[share::shares]:
             if not answers[line.name, objective].exists():
-                result = exact.solve(
-                    replace(line, objective=objective), time_limit=TIME_LIMIT, threads=1
-                )
+                result = _solve(replace(line, objective=objective))
                 write_text(answers[line.name, objective], json.dumps(asdict(Figures.of(result))))
                 print(line.name, objective, Figures.of(result), flush=True)
     if not all(path.exists() for path in answers.values()):

@@ -2,7 +2,6 @@
 
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -30,8 +29,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _name in _SUBCOMMANDS:
-    if find_spec(f"metro_cli.{_name.replace('-', '_')}"):
-        app.command(_name)(import_module(f"metro_cli.{_name.replace('-', '_')}").command)
+    app.command(_name)(import_module(f"metro_cli.{_name.replace('-', '_')}").command)
 
 
 def _show_version(asked: bool) -> None:

@@ -29,8 +29,8 @@ def command(
 ) -> None:
     """Plan one line with every method, as a table and a report."""
     from agents.studies import COMPARED, compare
-    from metro_cli.summaries import print_results
     from metro_cli.paths import require_writable
+    from metro_cli.summaries import print_results
     from metro_env.report import save_report
     from metro_env.report.render import report_suffix
 

@@ -1,6 +1,4 @@
-import sys
 import zlib
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -50,7 +48,7 @@ def command(
     journal = (out[0].parent if out else Path()) / f".metro-evaluate-{zlib.crc32(asked):08x}.jsonl"
     if journal.exists():
         note(f"Resuming from {journal}")
-    with progress_bar() as progress, redirect_stdout(sys.stderr):
+    with progress_bar() as progress:
         evaluation = evaluate(
             policy,
             lines or (),

@@ -4,7 +4,7 @@ import json
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from time import monotonic
 from typing import TextIO
 
@@ -48,12 +48,15 @@ def print_table(
 
 @contextmanager
 def status_line() -> Iterator[Callable[[str], None]]:
-    """Yield a function that shows progress: in place on a terminal, now and then in a log."""
+    """Yield a function that shows progress: in place on a terminal, now and then in a log.
+
+    Meanwhile, whatever a user's policy prints goes to standard error.
+    """
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.text import Text
 
-        with Console(stderr=True).status("") as status:
+        with Console(stderr=True).status("") as status, redirect_stdout(sys.stderr):
             yield lambda text: status.update(Text(_printable(text, sys.stderr)))
         return
     last = monotonic()
@@ -64,7 +67,8 @@ def status_line() -> Iterator[Callable[[str], None]]:
             last = monotonic()
             note(text)
 
-    yield log
+    with redirect_stdout(sys.stderr):
+        yield log
 
 
 @contextmanager

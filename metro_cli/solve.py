@@ -38,9 +38,9 @@ def command(
     """Plan a line. Ctrl-C returns the best plan so far."""
     import agents
     import exact
+    from metro_cli.paths import require_writable
     from metro_cli.summaries import print_result
     from metro_env import InputError, load_line, load_plan
-    from metro_cli.paths import require_writable
     from metro_env.goal import with_objective
 
     loaded = with_objective(load_line(line), options.objective_of(objective))

@@ -48,7 +48,7 @@ def print_results(results: Sequence[Result]) -> None:
             ]
             for result in results
         ],
-        f"{line.name}: {len(line.timetable)} trains, objective {line.objective}, every plan checked",
+        f"{line.name}: {len(line.timetable)} trains, objective {line.objective}, all checked",
     )
 
 

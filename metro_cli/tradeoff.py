@@ -25,8 +25,8 @@ def command(
 ) -> None:
     """Set vehicles against full-length trains, as a table and a plot."""
     from agents import tradeoff
-    from metro_cli.summaries import print_results
     from metro_cli.paths import require_writable
+    from metro_cli.summaries import print_results
     from metro_env.pictures import save_tradeoff
     from metro_env.pictures.canvas import picture_suffix
 

@@ -8,9 +8,13 @@ from metro_env.files.line_file import built_in_lines, load_line, save_line
 from metro_env.files.plan_file import load_plan
 from metro_env.files.plan_tables import export_tables
 from metro_env.generator import FAMILIES, Family, generate_line
+from metro_env.gtfs import export_gtfs, import_gtfs, list_routes
 from metro_env.line import Depot, Frequency, FrequencyRules, Line, Period, Range, Station
+from metro_env.pictures import save_diagram, save_tradeoff
 from metro_env.plan import Circulation, Connection, Plan
+from metro_env.report import save_report
 from metro_env.timetable import Timetable
+from metro_env.vehicles import empty_moves, vehicle_days
 from metro_env.violation import Violation
 
 __all__ = [
@@ -34,11 +38,19 @@ __all__ = [
     "Violation",
     "action_features",
     "built_in_lines",
+    "empty_moves",
+    "export_gtfs",
     "export_tables",
     "generate_line",
+    "import_gtfs",
+    "list_routes",
     "load_line",
     "load_plan",
+    "save_diagram",
     "save_line",
+    "save_report",
+    "save_tradeoff",
+    "vehicle_days",
 ]
 
 for _name in ("MetroLine", "MetroShortening"):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 OBSERVATION_VERSION = 1
 LINE_ACTIONS = 64
 SHORTENING_ACTIONS = 8
-LOOKAHEAD_RULES = 4
+LOOKAHEAD_RULES = 5
 FEATURE_LIMIT = 10.0
 
 Observation = NDArray[np.float32]

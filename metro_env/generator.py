@@ -205,10 +205,7 @@ def _made_irregular(rng: np.random.Generator, line: Line) -> Line:
         arrivals[train, outside] = departures[train, outside] = OUTSIDE_SPAN
     served = sorted({0, count - 1, *span_ends})
     running = np.cumsum([0, *line.run_times("down", "normal")])
-    if len(line.depots) == 1:
-        homes = [served[rng.integers(len(served))]]
-    else:
-        homes = [0, count - 1]
+    homes = [served[rng.integers(len(served))]] if len(line.depots) == 1 else [0, count - 1]
     access: list[dict[str, int]] = [{} for _ in homes]
     for station in served:
         empty_runs = abs(running[homes] - running[station])

@@ -9,7 +9,7 @@ from agents.evaluation.results import Evaluation, Row
 from agents.evaluation.suites import Case, Figures, load_suite
 from agents.evaluation.trial import Attempt, Task
 from agents.evaluation.workers import run_here, run_on_cluster, run_on_cores
-from agents.loading import METHODS, load_policy
+from agents.loading import require_methods
 from exact.solver import require_time_limit
 from metro_env.errors import InputError
 from metro_env.files.line_file import load_line
@@ -39,7 +39,7 @@ def evaluate(
     On your own lines the MILP runs too, for 60 s at most. A policy's errors are recorded, not
     raised. Finished attempts are kept in the file ``journal``, and not made again.
     """
-    names = list(dict.fromkeys(map(fspath, policies)))
+    names = list(dict.fromkeys(fspath(policy) for policy in policies))
     _require_arguments(names, time_limit, jobs, cluster)
     if lines and (suite or family):
         raise InputError("give lines, or a suite and its family, but not both")
@@ -70,7 +70,7 @@ def evaluate(
         if progress:
             progress(done, len(tasks), f"{tasks[key].policy} on {tasks[key].line.name}")
     rows = [
-        _row(case, name, log[key], log[milp].figures if isinstance(milp, str) else milp)
+        row_of(case, name, log[key], log[milp].figures if isinstance(milp, str) else milp)
         for case, name, key, milp in pairs
     ]
     return Evaluation(suite, objective, time_limit, seed, tuple(rows))
@@ -85,9 +85,7 @@ def _require_arguments(
         raise InputError("give 1 or more jobs, or a cluster, but not both")
     if time_limit is not None:
         require_time_limit(time_limit)
-    for policy in policies:
-        if policy not in METHODS:
-            load_policy(policy)  # a misspelt name stops the run before it starts
+    require_methods(policies)
 
 
 def _own_case(line: Line | str | PathLike[str]) -> Case:
@@ -102,7 +100,7 @@ def _suite_cases(suite: str, family: str | None) -> list[Case]:
     return [case for case in cases if family in (None, case.family)]
 
 
-def _row(case: Case, policy: str, attempt: Attempt, milp: Figures | None) -> Row:
+def row_of(case: Case, policy: str, attempt: Attempt, milp: Figures | None) -> Row:
     own = attempt.figures
     return Row(
         policy,

@@ -25,24 +25,24 @@ class Settings(Document):
 
     format: Count = FORMAT
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
-    steps: _Positive = 12_000_000
+    steps: _Positive = 8_000_000
     # How often each family is drawn, and changes to the families' own ranges.
     families: dict[str, _Amount] = Field(
         default_factory=lambda: {**dict.fromkeys(FAMILIES, 1.0), "paper": 8.0, "irregular": 2.0}
     )
     generator: dict[str, Any] = Field(default_factory=dict)
     objective: Literal["pullouts", "fleet", "both"] = "both"
-    vehicle_price: _Schedule = Field(default_factory=lambda: [60.0, 100.0])  # in full-length trains
+    vehicle_price: _Schedule = Field(default_factory=lambda: [60.0, 150.0])  # in full-length trains
 
     width: _Positive = 64
-    environments: _Positive = 128
-    rollout_steps: Annotated[int, Field(ge=2)] = 128
-    batch_size: Annotated[int, Field(ge=2)] = 1024
-    epochs: _Positive = 2
-    learning_rate: _Schedule = Field(default_factory=lambda: [1e-3, 5e-5])
-    entropy: _Schedule = Field(default_factory=lambda: [0.01, 0.0])
+    environments: _Positive = 256
+    rollout_steps: Annotated[int, Field(ge=2)] = 96
+    batch_size: Annotated[int, Field(ge=2)] = 2048
+    epochs: _Positive = 3
+    learning_rate: _Schedule = Field(default_factory=lambda: [2e-3, 5e-5])
+    entropy: _Schedule = Field(default_factory=lambda: [0.005, 0.0])
     gamma: _Share = 1.0
-    gae_lambda: _Share = 0.9
+    gae_lambda: _Share = 0.92
     clip_range: _Amount = 0.2
 
     validation_suite: str = "validation-v1"

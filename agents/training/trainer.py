@@ -116,7 +116,7 @@ def _model(run: Checkpoint) -> MaskablePPO:
         gae_lambda=settings.gae_lambda,
         clip_range=settings.clip_range,
         policy_kwargs={"width": settings.width},
-        # Slot i is seeded with this plus i, so runs need seeds far apart; and a resumed run new ones.
+        # Slot i gets this plus i, so runs need seeds far apart, and a resumed run new ones.
         seed=int(np.random.default_rng([settings.seed, run.steps]).integers(2**31)),
         device="cpu",
     )

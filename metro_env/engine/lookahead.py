@@ -10,6 +10,7 @@ from metro_env.engine.records import (
     CHEAP,
     HABIT,
     NEEDED,
+    NEVER,
     NEWEST_CUT,
     OLDEST,
     OLDEST_CUT,
@@ -22,12 +23,14 @@ from metro_env.engine.records import (
     spliced,
 )
 
-# The first is the greedy policy. The others were picked, one by one, for adding the most to it.
+# The first is the greedy policy, and the last shows when no short turn is worth making. Those
+# between were picked, one by one, for adding the most to the rules before them.
 RULES = (
     (NEEDED, 0, OLDEST),
     (NEEDED, 1, OLDEST_CUT),
     (CHEAP, 2, NEWEST_CUT),
     (NEEDED, 2, NEWEST_CUT),
+    (NEVER, 0, OLDEST),
 )
 # Projections reach between half of this and all of it ahead, which keeps long days linear.
 HORIZON = 800

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metro_env.engine.lookahead import VEHICLE, Lookahead, try_arc
-from metro_env.engine.records import PULL_OUT, Network, Records, State, inlined, kernel, spliced
+from metro_env.engine.records import PULL_OUT, Network, Records, State, inlined, spliced
 from metro_env.engine.rules import newly_shortened, spare, waiting
 from metro_env.features import FEATURE_LIMIT
 

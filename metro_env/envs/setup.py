@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from os import PathLike
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -20,7 +21,7 @@ Lines = LineOrName | Sequence[LineOrName]
 Generator = str | Family | Callable[[int], Line]
 
 
-def observation_space(actions: int) -> spaces.Box:
+def observation_space(actions: int) -> spaces.Space[Any]:
     return spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (actions * FEATURES,), np.float32)
 
 

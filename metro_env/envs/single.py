@@ -75,7 +75,7 @@ class MetroShorteningEnv(gym.Env[Observation, Any]):
         if done:
             self._running = False
             info["plan"] = self._games.plan(0)
-        return observation, reward, done, False, info
+        return observation, reward, bool(done), False, info
 
     def action_masks(self) -> BoolArray:
         return self._mask.copy()
@@ -90,7 +90,7 @@ class MetroShorteningEnv(gym.Env[Observation, Any]):
         ]
 
     def action_for(self, plan: Plan) -> int:
-        """The action that gives this train its vehicle as ``plan`` does, to replay or imitate it."""
+        """The action that starts this train as ``plan`` does, to replay or imitate it."""
         train, _ = self._games.choices(0)
         wanted = next((c for c in plan.connections if c.leaving == train), None)
         offered = self.connections() or [None]

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALLED := $(VENV)/.installed
+PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4
+
+.PHONY: demo test test-all test-pulp4 lint check install
+
+demo: $(INSTALLED)
+	$(BIN)/metro compare shanghai-line8 -m greedy -m ppo -m exact --out out/demo.png --out out/demo.html
+
+test: $(INSTALLED)
+	$(PYTEST) -m "not slow"
+
+test-all: $(INSTALLED)
+	$(PYTEST)
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+check: lint test
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "metro-env needs Python 3.11 or newer: run make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	@echo "Compiling the engine, which happens once"
+	$(BIN)/metro solve shanghai-line8 --method ppo-search --time-limit 0.1 > /dev/null
+	touch $@
+
+# Python 3.12 and newer get PuLP 4, so `make test-pulp4 PYTHON=python3.12`. It needs no torch.
+test-pulp4:
+	$(PYTHON) -m venv .venv-pulp4
+	.venv-pulp4/bin/python -m pip install --quiet --constraint constraints.txt \
+		gymnasium highspy hypothesis numba numpy openpyxl "pulp>=4" pydantic pytest pytest-xdist safetensors
+	.venv-pulp4/bin/python -m pytest -n auto --maxprocesses 4 -m "not slow" tests/exact

@@ -1,0 +1,144 @@
+"""How fast the exact method proves its answers: ``python -m experiments.exact_speed``.
+
+Run it on a quiet machine. It takes about a quarter of an hour on two cores.
+"""
+
+import argparse
+import resource
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from statistics import geometric_mean, median
+from typing import NamedTuple
+
+import numpy as np
+
+import agents
+import exact
+from exact.problem import Problem
+from exact.stage2 import Stage2
+from experiments.printed_model import solve_printed
+from experiments.tables import RESULTS, markdown_table
+from metro_env import Line, NoPlanError, generate_line, load_line
+from metro_env.files.atomic import write_text
+
+FIRST_SEED = 3_000_000
+LIMIT, TARGET = 60.0, 30.0  # seconds
+PRINTED_LINES = 2  # it proves none, so more would only take longer
+
+
+class Run(NamedTuple):
+    seconds: float
+    proven: bool
+    counts: tuple[int, int] | None  # pull-outs and full-length trains
+
+
+def plain_arc_model(line: Line) -> Run:
+    """The baseline: HiGHS as it comes, with F2's plan as F3's start and a bound for each depot."""
+    began = time.monotonic()
+    problem = Problem(line)
+    stage2 = Stage2(problem, "highs")
+    used = stage2.solution(stage2.model.minimize(stage2.vehicles(), LIMIT))
+    if used is None:
+        return Run(LIMIT, False, None)
+    pullouts = problem.plan(used).pullouts_by_depot
+    stage2.limit_vehicles({depot.name: pullouts[depot.name] for depot in line.depots})
+    shortened = stage2.shortened(np.ones(len(line.timetable), dtype=bool))
+    left = LIMIT - (time.monotonic() - began)
+    outcome = stage2.model.minimize(shortened, left, stage2.start_from(used))
+    best = stage2.solution(outcome)
+    plan = problem.plan(used if best is None else best)
+    return Run(time.monotonic() - began, outcome.proven, (plan.pullouts, plan.full_length))
+
+
+def _run(solve: Callable[[], exact.Result]) -> Run:
+    try:
+        result = solve()
+    except NoPlanError:
+        return Run(LIMIT, False, None)
+    counts = result.plan.pullouts, result.plan.full_length
+    return Run(result.seconds, result.status == "optimal", counts)
+
+
+METHODS: dict[str, Callable[[Line], Run]] = {
+    "plain arc model": plain_arc_model,
+    "`exact`": lambda line: _run(lambda: exact.solve(line, time_limit=LIMIT)),
+    "`hybrid`": lambda line: _run(lambda: agents.solve(line, time_limit=LIMIT)),
+    "as printed": lambda line: _run(lambda: solve_printed(line, time_limit=LIMIT)),
+}
+
+
+def speed(count: int) -> str:
+    runs: dict[str, list[Run]] = {name: [] for name in METHODS}
+    for index in range(count):
+        line = generate_line(FIRST_SEED + index)
+        for name, method in METHODS.items():
+            if name != "as printed" or index < PRINTED_LINES:
+                runs[name].append(method(line))
+                print(line.name, name, runs[name][-1], flush=True)
+        optima = {
+            own[index].counts for own in runs.values() if len(own) > index and own[index].proven
+        }
+        if len(optima) > 1:
+            raise AssertionError(f"{line.name}: the methods prove different optima: {optima}")
+    baseline = runs["plain arc model"]
+
+    def charged(run: Run) -> float:
+        return run.seconds if run.proven else LIMIT
+
+    rows = [
+        [
+            name,
+            len(own),
+            sum(run.proven and run.seconds <= TARGET for run in own),
+            sum(run.proven for run in own),
+            f"{median(map(charged, own)):.1f} s",
+            f"{geometric_mean(charged(b) / charged(r) for b, r in zip(baseline, own, strict=False)):.2f}x",
+        ]
+        for name, own in runs.items()
+    ]
+    headings = ["Model", "Lines", "Proven in 30 s", "Proven in 60 s", "Median time", "Speed-up"]
+    return markdown_table(headings, rows)
+
+
+def longer_day(times: int) -> Line:
+    """Line 8 with this many times the trains in every period."""
+    line = load_line("shanghai-line8")
+    periods = (replace(p, trains={d: times * n for d, n in p.trains.items()}) for p in line.periods)
+    return replace(line, periods=tuple(periods))
+
+
+def size() -> str:
+    rows = []
+    for times in (1, 10):
+        line, began = longer_day(times), time.monotonic()
+        stage2 = Stage2(Problem(line), "highs")
+        stage2.shortened(np.ones(len(line.timetable), dtype=bool))
+        built = time.monotonic() - began
+        result = exact.solve(line, time_limit=TARGET)
+        megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        plan = result.plan
+        rows.append(
+            [
+                f"{plan.trains:,}",
+                f"{built:.2f} s",
+                f"{time.monotonic() - began - built:.1f} s",
+                f"{megabytes:.0f} MB",
+                f"{plan.pullouts} ({result.vehicles_bound})",
+                f"{plan.full_length:,} ({result.full_length_bound:,})",
+            ]
+        )
+    headings = ["Trains", "Build", "Solve, limit 30 s", "Peak memory"]
+    return markdown_table([*headings, "Pull-outs (bound)", "Full-length (bound)"], rows)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--lines", type=int, default=20)
+    sizes = size()  # first, so that its peak memory is its own
+    print(sizes, flush=True)
+    text = (
+        f"# The exact method\n\n## Speed\n\n{speed(parser.parse_args().lines)}\n## Size\n\n{sizes}"
+    )
+    write_text(RESULTS / "exact_speed.md", text)
+    print(text)
