@@ -22,7 +22,7 @@ from metro_env.generator import generate_line
 from metro_env.goal import VehicleLimit, count_in_words, excess
 from metro_env.line import Line
 
-_PROPOSAL_TEMPERATURE = 1.0
+_PROPOSAL_TEMPERATURE = 2.0
 _WRAP_UP_SHARE = 0.02  # of the search's time, to read out the plan
 _SLOW_LOAD_SECONDS = 3.0
 

@@ -86,6 +86,9 @@ def speed(count: int) -> str:
     def charged(run: Run) -> float:
         return run.seconds if run.proven else LIMIT
 
+    def speed_up(own: list[Run]) -> float:
+        return geometric_mean(charged(b) / charged(r) for b, r in zip(baseline, own, strict=False))
+
     rows = [
         [
             name,
@@ -93,7 +96,7 @@ def speed(count: int) -> str:
             sum(run.proven and run.seconds <= TARGET for run in own),
             sum(run.proven for run in own),
             f"{median(map(charged, own)):.1f} s",
-            f"{geometric_mean(charged(b) / charged(r) for b, r in zip(baseline, own, strict=False)):.2f}x",
+            f"{speed_up(own):.2f}x",
         ]
         for name, own in runs.items()
     ]

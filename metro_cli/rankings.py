@@ -26,7 +26,8 @@ def print_ranking(evaluation: Evaluation) -> None:
     summaries = evaluation.summary()
     lines = [row for row in evaluation.rows if row.policy == summaries[0].policy]
     proven = sum(row.milp_status == "optimal" for row in lines)
-    title = f"{evaluation.suite or 'Your lines'}: the MILP's plan is proven on {proven} of {len(lines)} lines"
+    name = evaluation.suite or "Your lines"
+    title = f"{name}: the MILP's plan is proven on {proven} of {len(lines)} lines"
     print_table(HEADINGS, map(ranking_cells, summaries), title)
     say("The gap is in full-length trains, at the fewest vehicles. Intervals are at 95%.")
     for summary in summaries:

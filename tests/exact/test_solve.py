@@ -151,10 +151,10 @@ def test_an_end_with_no_depot_is_named():
 def test_out_of_time_it_keeps_the_start_and_claims_nothing():
     start = load_plan(DATA / "table7-plan.json", LINE_8)
     result = exact.solve(LINE_8, start=start, time_limit=0.001)
-    assert figures(result) == ("feasible", 63, 492)
+    assert (result.status, result.plan.full_length) == ("feasible", 492)
+    assert rank(result.plan) <= rank(start)
     assert result.plan.timetable == start.timetable
-    assert result.vehicles_bound <= 63
-    assert result.full_length_bound >= 493
+    assert (result.vehicles_bound, result.full_length_bound) == (0, 620)
 
 
 def test_an_invalid_start_is_refused():
