@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4
 
-.PHONY: demo test test-all test-pulp4 lint check install
+.PHONY: demo test test-all test-pulp4 lint check install clean
 
 demo: $(INSTALLED)
 	$(BIN)/metro compare shanghai-line8 -m greedy -m ppo -m exact --out out/demo.png --out out/demo.html
@@ -24,12 +24,15 @@ check: lint test
 
 install: $(INSTALLED)
 
+clean:
+	find metro_env exact agents -name __pycache__ -prune -exec rm -r {} +
+
 $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "metro-env needs Python 3.11 or newer: run make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
 	@echo "Compiling the engine, which happens once"
-	$(BIN)/metro solve shanghai-line8 --method ppo-search --time-limit 0.1 > /dev/null
+	$(BIN)/metro solve shanghai-line8 --max-shift 60 --time-limit 1 > /dev/null 2>&1
 	touch $@
 
 # Python 3.12 and newer get PuLP 4, so `make test-pulp4 PYTHON=python3.12`. It needs no torch.

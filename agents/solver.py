@@ -9,7 +9,7 @@ from os import PathLike, fspath
 import exact
 from exact.backend import find_solver
 from exact.result import Result, checked
-from exact.solver import DEFAULT_TIME_LIMIT, on_timetable_of, require_time_limit
+from exact.solver import DEFAULT_TIME_LIMIT, on_timetable, on_timetable_of, require_time_limit
 from metro_env.depots import depot_obstacle, depot_table
 from metro_env.errors import InputError, NoPlanError
 from metro_env.files.line_file import load_line
@@ -144,8 +144,6 @@ def jointly(line: Line, method: Method, request: Request, max_shift: int) -> Res
 
 def on_retimed(retimed: Plan, method: Method, request: Request) -> Result:
     """An agent's own plan on a retimed timetable, or on the line's where that is better."""
-    from exact.retiming import on_timetable
-
     line, brief = retimed.line, replace(request, time_limit=None)
     results = []
     with suppress(NoPlanError):

@@ -108,6 +108,11 @@ def require_time_limit(seconds: float) -> None:
         raise InputError(f"the time limit is {seconds:g}, but must be a positive number of seconds")
 
 
+def on_timetable(plan: Plan) -> Line:
+    """The plan's line with the plan's timetable as its given one, for any method to plan on."""
+    return replace(plan.line, given_timetable=plan.timetable, periods=(), first_departure={})
+
+
 def on_timetable_of(start: Plan, line: Line) -> Line:
     """The line with the timetable of a start, which must be a valid plan for it."""
     verdict = check(replace(start, line=line))
@@ -115,9 +120,7 @@ def on_timetable_of(start: Plan, line: Line) -> Line:
         raise InvalidPlanError(
             f"the start is no valid plan for {line.name}: {verdict.violations[0]}"
         )
-    if start.timetable == line.timetable:
-        return line
-    return replace(line, given_timetable=start.timetable, periods=())
+    return line if start.timetable == line.timetable else on_timetable(replace(start, line=line))
 
 
 def _optimize(

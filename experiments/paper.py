@@ -6,7 +6,7 @@ python -m experiments.paper [--out FOLDER] [--time-limit SECONDS]
 import argparse
 import platform
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
@@ -16,6 +16,7 @@ from PIL import Image
 
 from exact import Result, check, solve
 from experiments.printed_model import solve_printed
+from experiments.tables import markdown_table
 from metro_env.errors import NoPlanError
 from metro_env.files.atomic import replacing, write_text
 from metro_env.files.line_file import load_line
@@ -80,7 +81,7 @@ def table_5(line: Line, time_limit: float) -> tuple[str, Plan]:
             PAPER_TABLE_5, direct, two_stage, ours, strict=True
         )
     ]
-    return _markdown(headings, rows), ours[-1].plan
+    return markdown_table(headings, rows), ours[-1].plan
 
 
 def _printed_column(lines: Sequence[Line], max_shift: int, time_limit: float) -> list[str]:
@@ -120,7 +121,7 @@ def table_6(line: Line, time_limit: float) -> tuple[str, Plan]:
         plans[scenario] = result.plan
         rows.append((scenario, "paper", *counts, f"{seconds} s"))
         rows.append(("", "**ours**", *table_6_counts(result.plan), _seconds(result)))
-    return _markdown(headings, rows), plans["II"]
+    return markdown_table(headings, rows), plans["II"]
 
 
 def table_6_counts(plan: Plan) -> tuple[int, ...]:
@@ -137,11 +138,6 @@ def table_6_counts(plan: Plan) -> tuple[int, ...]:
         *(by_line_plan[ends] for ends in _LINE_PLANS),
         *(sum(min(run) <= part < max(run) for run in runs) for part in "ABC"),
     )
-
-
-def _markdown(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = (headings, ["---"] * len(headings), *rows)
-    return "".join(f"| {' | '.join(map(str, cells))} |\n" for cells in lines)
 
 
 def _save_figure(plans: dict[str, Plan], path: Path, hours: Hours | None = None) -> None:

@@ -15,14 +15,11 @@ from itertools import groupby
 from pathlib import Path
 from statistics import mean
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-
 from exact import Result, solve
 from exact.retiming import retime
 from experiments.paper import morning_peak
 from experiments.real_routes import real_lines
+from experiments.tables import markdown_table
 from metro_env.files.atomic import write_text
 from metro_env.files.line_file import load_line
 from metro_env.generator import generate_line
@@ -193,10 +190,7 @@ def main() -> None:
     runs = list(experiments[arguments.name]())
     _save(runs, arguments.out / f"retiming-{arguments.name}.csv")
     headings, *rows = savings_table(runs) if arguments.name == "shifts" else runs_table(runs)
-    table = Table(*map(str, headings), box=box.MARKDOWN)
-    for row in rows:
-        table.add_row(*map(str, row))
-    Console(width=200).print(table)
+    print(markdown_table(headings, rows))
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from metro_env.line import Depot, Frequency, FrequencyRules, Line, Period, Range
 from metro_env.pictures import save_diagram, save_tradeoff
 from metro_env.plan import Circulation, Connection, Plan
 from metro_env.report import save_report
+from metro_env.shifts import added_journey_times, departure_shifts
 from metro_env.timetable import Timetable
 from metro_env.vehicles import empty_moves, vehicle_days
 from metro_env.violation import Violation
@@ -37,7 +38,9 @@ __all__ = [
     "Timetable",
     "Violation",
     "action_features",
+    "added_journey_times",
     "built_in_lines",
+    "departure_shifts",
     "empty_moves",
     "export_gtfs",
     "export_tables",

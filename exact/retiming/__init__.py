@@ -1,6 +1,6 @@
 """Choose the timetable and the circulation together."""
 
-from exact.retiming.search import on_timetable
 from exact.retiming.solver import retime
+from exact.solver import on_timetable
 
 __all__ = ["on_timetable", "retime"]

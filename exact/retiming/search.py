@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
@@ -17,8 +16,8 @@ from exact.problem import Problem
 from exact.retiming.annealing import EXPLORE, EXPLORE_FULL_LENGTH, REFINE, TIDY, Annealer, Cooling
 from exact.retiming.model import JointModel
 from exact.retiming.problem import JointProblem, Solution
+from exact.solver import on_timetable
 from metro_env.goal import VehicleLimit, excess, rank
-from metro_env.line import Line
 from metro_env.plan import Plan
 
 _STEPS_A_TRAIN = 40  # in one cooling of the first round
@@ -47,11 +46,6 @@ class _Stage(NamedTuple):
     name: str
     value: Callable[[Candidate], int]
     expression: Callable[[JointModel], Expression]
-
-
-def on_timetable(plan: Plan) -> Line:
-    """The plan's line with the plan's timetable as its given one, for any method to plan on."""
-    return replace(plan.line, given_timetable=plan.timetable, periods=(), first_departure={})
 
 
 class Search:
