@@ -39,5 +39,5 @@ $(INSTALLED): pyproject.toml constraints.txt
 test-pulp4:
 	$(PYTHON) -m venv .venv-pulp4
 	.venv-pulp4/bin/python -m pip install --quiet --constraint constraints.txt \
-		gymnasium highspy hypothesis numba numpy openpyxl "pulp>=4" pydantic pytest pytest-xdist safetensors
+		gymnasium highspy hypothesis numba numpy openpyxl "pulp[cbc]>=4" pydantic pytest pytest-xdist safetensors
 	.venv-pulp4/bin/python -m pytest -n auto --maxprocesses 4 -m "not slow" tests/exact

@@ -69,6 +69,8 @@ def solve(
     if best.plan is None or excess(best.plan, vehicles):
         raise NoPlanError(f"{line.name}: {_why_no_plan(problem, effort, vehicles, proof)}")
     plan = replace(best.plan, line=line, max_shift=start.max_shift if start else 0)
+    if plan.max_shift:
+        proof = _Proof()  # it holds for one timetable, where the plan says that any shift may do
     return checked(
         Result(
             plan,

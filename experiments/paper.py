@@ -16,7 +16,7 @@ from PIL import Image
 
 from exact import Result, check, solve
 from experiments.printed_model import solve_printed
-from experiments.tables import markdown_table
+from experiments.tables import RESULTS, markdown_table
 from metro_env.errors import NoPlanError
 from metro_env.files.atomic import replacing, write_text
 from metro_env.files.line_file import load_line
@@ -177,7 +177,7 @@ def run(out: Path, time_limit: float) -> str:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=_HERE / "results")
+    parser.add_argument("--out", type=Path, default=RESULTS)
     parser.add_argument("--time-limit", type=float, default=40, help="seconds for each solve")
     arguments = parser.parse_args()
     print(run(arguments.out, arguments.time_limit))

@@ -19,7 +19,7 @@ from exact import Result, solve
 from exact.retiming import retime
 from experiments.paper import morning_peak
 from experiments.real_routes import real_lines
-from experiments.tables import markdown_table
+from experiments.tables import RESULTS, markdown_table
 from metro_env.files.atomic import write_text
 from metro_env.files.line_file import load_line
 from metro_env.generator import generate_line
@@ -27,7 +27,6 @@ from metro_env.line import Line
 from metro_env.shifts import added_journey_times, departure_shifts
 
 SHIFTS = (60, 120, 240)
-_RESULTS = Path(__file__).parent / "results"
 _TWO_STAGE_SHARE = 0.2  # of a time limit that covers both steps, as in `metro solve`
 
 
@@ -178,7 +177,7 @@ def main() -> None:
     parser.add_argument("--feeds", type=Path, help="a folder of GTFS feeds, for shifts")
     parser.add_argument("--only", nargs="+", default=(), help="feeds, or routes as feed-route")
     parser.add_argument("--time-limit", type=float, help="120, or 3 for shifts")
-    parser.add_argument("--out", type=Path, default=_RESULTS)
+    parser.add_argument("--out", type=Path, default=RESULTS)
     arguments = parser.parse_args()
     experiments: dict[str, Callable[[], Iterator[Run]]] = {
         "line-8": lambda: line_8(arguments.time_limit or 120),

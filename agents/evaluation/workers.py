@@ -1,6 +1,7 @@
 """Run tasks here, on local cores, or on a Dask cluster. Each yields attempts as they finish."""
 
 import multiprocessing
+import os
 from collections.abc import Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
@@ -19,8 +20,7 @@ def run_here(tasks: Mapping[str, Task]) -> Finished:
 
 def run_on_cores(tasks: Mapping[str, Task], jobs: int) -> Finished:
     """Each worker has a pool to itself, so a policy that kills its process fails alone."""
-    context = multiprocessing.get_context("spawn")
-    idle = [ProcessPoolExecutor(1, context) for _ in range(jobs)]
+    idle = [_worker() for _ in range(jobs)]
     running: dict[Future[Attempt], tuple[str, ProcessPoolExecutor]] = {}
     waiting = list(tasks.items())[::-1]
     try:
@@ -31,11 +31,16 @@ def run_on_cores(tasks: Mapping[str, Task], jobs: int) -> Finished:
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 key, pool = running.pop(future)
                 died = isinstance(future.exception(), BrokenProcessPool)
-                idle.append(ProcessPoolExecutor(1, context) if died else pool)
+                idle.append(_worker() if died else pool)
                 yield key, Attempt(None, error="its process died") if died else future.result()
     finally:
         for pool in (*idle, *(pool for _, pool in running.values())):
             pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _worker() -> ProcessPoolExecutor:
+    """What a policy prints there goes to standard error, and not among the results."""
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), os.dup2, (2, 1))
 
 
 def run_on_cluster(tasks: Mapping[str, Task], address: str) -> Finished:

@@ -15,7 +15,7 @@ from agents.learned import SHIPPED, LearnedPolicy
 from agents.training import ActionScoringPolicy, MetroVecEnv, Settings, load_settings, train
 from agents.training.checkpoint import Checkpoint
 from metro_env import Family, InputError
-from tests.odd_lines import short_day
+from tests.odd_lines import DATA, short_day
 
 SHORT = Family(trains=(40, 60), stations=(7, 10))
 TINY = {"environments": 4, "rollout_steps": 16, "batch_size": 32, "validate_every": 128, "width": 8}
@@ -96,6 +96,12 @@ def test_a_killed_run_resumes_with_its_optimizer(tmp_path):
     resumed = Checkpoint.load(tmp_path)
     assert [entry["steps"] for entry in resumed.history] == [0, 128, 256]
     assert resumed.tensors["adam/0/step"] == 2 * stopped.tensors["adam/0/step"]
+
+
+def test_a_stored_run_of_format_1_resumes(tmp_path):
+    shutil.copytree(DATA / "format-1" / "training", tmp_path, dirs_exist_ok=True)
+    train(tmp_path, load_settings(steps=192), resume=True)
+    assert [entry["steps"] for entry in Checkpoint.load(tmp_path).history] == [0, 128, 192]
 
 
 @pytest.mark.parametrize(

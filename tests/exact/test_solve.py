@@ -157,6 +157,12 @@ def test_out_of_time_it_keeps_the_start_and_claims_nothing():
     assert (result.vehicles_bound, result.full_length_bound) == (0, 620)
 
 
+def test_a_retimed_start_is_not_called_optimal_for_its_timetable_alone():
+    start = replace(exact.solve(short_day(0)).plan, max_shift=60)
+    result = exact.solve(short_day(0), start=start)
+    assert (result.status, result.vehicles_bound, result.plan.max_shift) == ("feasible", None, 60)
+
+
 def test_an_invalid_start_is_refused():
     start = load_plan(DATA / "table7-plan.json", LINE_8)
     with pytest.raises(InvalidPlanError, match="the start is no valid plan"):
@@ -193,7 +199,10 @@ def test_a_written_model_has_the_same_optimum(tmp_path, suffix):
     assert highs.getInfo().objective_function_value == pytest.approx(plan.cost * (plan.trains + 1))
 
 
-@pytest.mark.skipif(not hasattr(pulp, "PULP_CBC_CMD"), reason="PuLP 4 brings no CBC")
+@pytest.mark.skipif(
+    not (hasattr(pulp, "PULP_CBC_CMD") or pulp.COIN_CMD().available()),
+    reason="CBC is not installed",
+)
 @pytest.mark.parametrize("objective", ["pullouts", "fleet"])
 def test_cbc_agrees(objective):
     line = short_day(3, objective)
