@@ -29,7 +29,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _name in _SUBCOMMANDS:
-    app.command(_name)(import_module(f"metro_cli.{_name.replace('-', '_')}").command)
+    _command = import_module(f"metro_cli.{_name.replace('-', '_')}").command
+    # Given in full, or the list of commands cuts it off.
+    app.command(_name, short_help=_command.__doc__.partition(".")[0] + ".")(_command)
 
 
 def _show_version(asked: bool) -> None:

@@ -68,7 +68,10 @@ def command(
     if as_json:
         print_json(result.summary())
     else:
-        print_result(result)
+        conditions = [f"for objective {loaded.objective}"]
+        conditions += [f"within --vehicles {text}" for text in vehicles or ()]
+        conditions += ["with every train full-length"] * full_length_only
+        print_result(result, conditions)
     for warning in result.warnings:
         note(f"warning: {warning}")
     if out:

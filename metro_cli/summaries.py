@@ -18,11 +18,12 @@ def print_counts(plan: Plan) -> None:
         say(f"  empty moves  {move.vehicles} from {move.from_depot} to {move.to_depot}")
 
 
-def print_result(result: Result) -> None:
+def print_result(result: Result, conditions: Sequence[str]) -> None:
+    """``conditions`` are those that the status holds under, in words."""
     plan = result.plan
     say(
-        f"{plan.line.name}: {result.status} for objective {plan.line.objective}, checked "
-        f"({result.method}, {seconds_in_words(result.seconds)})"
+        f"{plan.line.name}: {result.status} {', '.join(conditions)} "
+        f"({result.method}, {seconds_in_words(result.seconds)}, checked)"
     )
     print_counts(plan)
     if plan.max_shift:

@@ -6,15 +6,19 @@ from collections.abc import Sequence
 from dataclasses import asdict, astuple, dataclass, fields
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from pydantic import create_model
 
 from metro_env.errors import InputError
 from metro_env.files.atomic import write_text
+from metro_env.files.limits import MAX_FILE_BYTES
 from metro_env.files.messages import at
+from metro_env.files.schema import FORMAT, Document, Entry, validated
 from metro_env.files.tables import csv_text
+from metro_env.files.text import decode, read_bytes
 
-FORMAT = 1
 SUFFIXES = (".json", ".csv", ".png", ".svg", ".pdf")
 _Z = 1.96  # 95%
 _RESAMPLES = 2000
@@ -108,15 +112,25 @@ class Evaluation:
         """Read the JSON that ``save`` wrote."""
         with at(path):
             try:
-                data = json.loads(Path(path).read_bytes())
-                if data["format"] == FORMAT:
-                    rows = tuple(Row(**row) for row in data["rows"])
-                    return cls(
-                        data["suite"], data["objective"], data["time_limit"], data["seed"], rows
-                    )
-            except (OSError, ValueError, KeyError, TypeError) as error:
-                raise InputError(f"this is no evaluation in JSON ({error!r})") from None
-            raise InputError(f"format {data['format']!r} is not format {FORMAT}; upgrade metro-env")
+                data = json.loads(decode(read_bytes(Path(path), MAX_FILE_BYTES)))
+            except json.JSONDecodeError as error:
+                raise InputError(f"not valid JSON: {error}") from None
+            stored = validated(_EvaluationDocument, data)
+        rows = tuple(Row(**dict(row)) for row in stored.rows)
+        return cls(stored.suite, stored.objective, stored.time_limit, stored.seed, rows)
+
+
+_ROW_FIELDS: dict[str, Any] = {field.name: field.type for field in fields(Row)}
+_RowEntry = create_model("_RowEntry", __base__=Entry, **_ROW_FIELDS)
+
+
+class _EvaluationDocument(Document):
+    suite: str | None
+    objective: str | None
+    time_limit: float | None
+    seed: int
+    rows: list[_RowEntry]  # type: ignore[valid-type]
+    summary: list[object]  # worked out afresh from the rows
 
 
 def require_suffix(path: str | PathLike[str]) -> str:

@@ -58,6 +58,8 @@ def _put(station: dict[str, Any], column: _Column, cell: str) -> None:
     key, part = column
     value: object
     if key == "name":
+        if not any(letter.isalnum() for letter in cell):  # a rule, or a fence from a pasted table
+            raise InputError(f"{cell!r} is no station's name; remove the row")
         value = cell
     elif key == "turns_to":
         value = ["down", "up"] if cell.lower() == "both" else re.findall(r"[^\s,;/+|]+", cell)

@@ -138,6 +138,17 @@ def test_stored_results_and_weights_of_format_1_open():
     assert agents.solve(LINES[0], DATA / "format-1" / "training").status == "feasible"
 
 
+def test_a_damaged_result_file_names_its_key(tmp_path):
+    text = (DATA / "format-1" / "evaluation.json").read_text()
+    (tmp_path / "bad.json").write_text(
+        text.replace('"masked_actions": 0', '"masked_actions": "n/a"')
+    )
+    with pytest.raises(
+        InputError, match=r"bad.json: rows\[1\].masked_actions: 'n/a' is not a whole"
+    ):
+        Evaluation.load(tmp_path / "bad.json")
+
+
 def test_a_misspelt_name_stops_the_run_before_it_starts():
     with pytest.raises(InputError, match="did you mean 'rollout'"):
         agents.evaluate(["greedy", "rolout"])

@@ -201,7 +201,7 @@ def test_a_written_model_has_the_same_optimum(tmp_path, suffix):
 
 @pytest.mark.skipif(
     not (hasattr(pulp, "PULP_CBC_CMD") or pulp.COIN_CMD().available()),
-    reason="CBC is not installed",
+    reason="there is no CBC",
 )
 @pytest.mark.parametrize("objective", ["pullouts", "fleet"])
 def test_cbc_agrees(objective):

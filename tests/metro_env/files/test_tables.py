@@ -94,6 +94,13 @@ def test_a_station_table_may_be_names_alone(tmp_path):
     assert line_with(tmp_path, stations="names.csv").station_names == LINE.station_names
 
 
+@pytest.mark.parametrize("last_row", ["```", "-----"])
+def test_a_row_of_punctuation_is_no_station(tmp_path, last_row):
+    (tmp_path / "names.csv").write_text(f"Station\nMarket\nPark\n{last_row}", "utf-8")
+    with pytest.raises(InputError, match=r"row 4.*is no station's name"):
+        line_with(tmp_path, stations="names.csv")
+
+
 def test_one_workbook_with_excels_own_time_cells(tmp_path):
     workbook = openpyxl.Workbook()
     workbook.active.append(["A cover sheet"])
