@@ -37,7 +37,7 @@ def train(
     resume: bool = False,
     progress: Progress | None = None,
 ) -> LearnedPolicy:
-    """Train into a folder, and return the policy that did best in validation.
+    """Train into a folder, and return the policy that validation chose.
 
     A resumed run keeps its own settings, but for ``steps`` if that was set.
     """
@@ -146,7 +146,8 @@ class _Monitor(BaseCallback):
         run, steps = self._run, self.model.num_timesteps
         policy = LearnedPolicy(_policy(self.model).actor_weights())
         scores = {"steps": steps, **self._validator(policy)}
-        if all(scores["score"] <= earlier["score"] for earlier in run.history):
+        # Training goes on gaining by less than one line's luck, so the later of near equals wins.
+        if all(scores["score"] <= past["score"] + self._validator.noise for past in run.history):
             policy.save(self._folder, {"validation": scores, "settings": run.settings.model_dump()})
         run.history.append(scores)
         run.save(self._folder, _policy(self.model), steps)

@@ -25,6 +25,11 @@ class Validator:
         ]
         self._cases = [(line, build_network(line), reference) for line, reference in cases]
 
+    @property
+    def noise(self) -> float:
+        """What one vehicle on one line does to the score."""
+        return _VEHICLE_IN_PERCENT / len(self._cases)
+
     def __call__(self, policy: Policy) -> dict[str, float]:
         extra, gaps = np.zeros((2, len(self._cases)))
         for index, (line, network, reference) in enumerate(self._cases):
