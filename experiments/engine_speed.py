@@ -1,6 +1,6 @@
 """Steps a second, and planning time by size: ``python -m experiments.engine_speed``.
 
-One core of a quiet machine, for about a minute. Resets count, and actions are random legal ones.
+One core of a quiet machine, for about two minutes. Resets count, and actions are random legal ones.
 """
 
 import time
@@ -11,7 +11,7 @@ import gymnasium as gym
 import numpy as np
 
 import agents
-from experiments.exact_speed import longer_day
+from experiments.exact_size import longer_day
 from experiments.tables import RESULTS, markdown_table
 from metro_env import generate_line
 from metro_env.files.atomic import write_text

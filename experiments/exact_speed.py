@@ -1,13 +1,11 @@
 """How fast the exact method proves its answers: ``python -m experiments.exact_speed``.
 
-Run it on a quiet machine. It takes about a quarter of an hour on two cores.
+Run it on a quiet machine. It takes about ten minutes on two cores.
 """
 
 import argparse
-import resource
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from statistics import geometric_mean, median
 from typing import NamedTuple
 
@@ -19,7 +17,7 @@ from exact.problem import Problem
 from exact.stage2 import Stage2
 from experiments.printed_model import solve_printed
 from experiments.tables import RESULTS, markdown_table
-from metro_env import Line, NoPlanError, generate_line, load_line
+from metro_env import Line, NoPlanError, generate_line
 from metro_env.files.atomic import write_text
 
 FIRST_SEED = 3_000_000
@@ -104,44 +102,9 @@ def speed(count: int) -> str:
     return markdown_table(headings, rows)
 
 
-def longer_day(times: int) -> Line:
-    """Line 8 with this many times the trains in every period."""
-    line = load_line("shanghai-line8")
-    periods = (replace(p, trains={d: times * n for d, n in p.trains.items()}) for p in line.periods)
-    return replace(line, periods=tuple(periods))
-
-
-def size() -> str:
-    rows = []
-    for times in (1, 10):
-        line, began = longer_day(times), time.monotonic()
-        stage2 = Stage2(Problem(line), "highs")
-        stage2.shortened(np.ones(len(line.timetable), dtype=bool))
-        built = time.monotonic() - began
-        result = exact.solve(line, time_limit=TARGET)
-        megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-        plan = result.plan
-        rows.append(
-            [
-                f"{plan.trains:,}",
-                f"{built:.2f} s",
-                f"{time.monotonic() - began - built:.1f} s",
-                f"{megabytes:.0f} MB",
-                f"{plan.pullouts} ({result.vehicles_bound})",
-                f"{plan.full_length:,} ({result.full_length_bound:,})",
-            ]
-        )
-    headings = ["Trains", "Build", "Solve, limit 30 s", "Peak memory"]
-    return markdown_table([*headings, "Pull-outs (bound)", "Full-length (bound)"], rows)
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--lines", type=int, default=20)
-    sizes = size()  # first, so that its peak memory is its own
-    print(sizes, flush=True)
-    text = (
-        f"# The exact method\n\n## Speed\n\n{speed(parser.parse_args().lines)}\n## Size\n\n{sizes}"
-    )
-    write_text(RESULTS / "exact_speed.md", text)
-    print(text)
+    table = speed(parser.parse_args().lines)
+    write_text(RESULTS / "exact_speed.md", f"# The exact method's speed\n\n{table}")
+    print(table)

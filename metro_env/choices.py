@@ -44,6 +44,8 @@ def allowed_arcs(line: Line, *, full_length_only: bool = False) -> Arcs:
 
 
 def _pairs(line: Line, station: int, arrives: BoolArray, leaves: BoolArray) -> IntArray:
+    if not (arrives.any() and leaves.any()):
+        return np.empty((3, 0), dtype=np.int64)
     window = line.turnaround_at(station)
     arrivals = line.timetable.arrivals[:, station]
     departures = line.timetable.departures[:, station]
@@ -68,12 +70,17 @@ def lanes(line: Line) -> list[Lane]:
         turns = [line.stations[s].turns_to for s in order]
         can_start = [p for p, to in enumerate(turns) if direction in to]
         can_end = [p for p, to in enumerate(turns) if set(to) - {direction}]
-        scheduled = (timetable.arrivals >= 0) & (timetable.down == down)[:, None]
-        for p, entry in enumerate(order[:-1]):
+        sections = range(len(order) - 1)
+        own = timetable.down == down
+        # Stage 1's trains all run the whole line, in one order, so only a turnback begins a lane.
+        begins = {0, *can_start, *can_end} if line.given_timetable is None else sections
+        for p in (p for p in sections if p in begins):
+            entry = order[p]
             applying = {start_rule} if any(p < q for q in can_start) else set()
             applying |= {end_rule} if any(p >= q for q in can_end) else set()
             for rule in sorted(applying):
-                over = scheduled[:, entry] & scheduled[:, order[p + 1]]
+                over = own & (timetable.arrivals[:, entry] >= 0)
+                over &= timetable.arrivals[:, order[p + 1]] >= 0
                 trains = _in_order(over, timetable.departures[:, entry])
                 if rule.at_least > 0 and len(trains) >= rule.of:
                     stretch = sum(q <= p for q in can_start + can_end)

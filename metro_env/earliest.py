@@ -1,5 +1,6 @@
 """Stage 1: the timetable with every event as early as constraints (1)-(10) allow."""
 
+from functools import lru_cache
 from itertools import accumulate
 
 import numpy as np
@@ -22,6 +23,7 @@ def earliest_timetable(line: Line) -> Timetable:
     )
 
 
+@lru_cache(maxsize=512)
 def numbered_ids(downs: int, ups: int) -> tuple[str, ...]:
     return (*(f"D{n + 1}" for n in range(downs)), *(f"U{n + 1}" for n in range(ups)))
 

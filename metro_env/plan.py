@@ -58,10 +58,10 @@ class Plan:
 
     @classmethod
     def from_connections(
-        cls, line: Line, timetable: Timetable, connections: Iterable[Connection]
+        cls, line: Line, timetable: Timetable, connections: Iterable[tuple[int, int, int]]
     ) -> "Plan":
         """Trains run their whole span, except where a connection cuts them short."""
-        starts, ends = timetable.first.copy(), timetable.last.copy()
+        starts, ends = timetable.first.tolist(), timetable.last.tolist()
         following: dict[int, int] = {}
         for arriving, leaving, station in connections:
             ends[arriving] = starts[leaving] = station
@@ -74,7 +74,7 @@ class Plan:
                 while trains[-1] in following:
                     trains.append(following[trains[-1]])
                 circulations.append(Circulation(tuple(trains)))
-        return cls(line, timetable, starts, ends, tuple(circulations))
+        return cls(line, timetable, np.array(starts), np.array(ends), tuple(circulations))
 
     @property
     def connections(self) -> list[Connection]:

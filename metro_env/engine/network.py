@@ -6,7 +6,7 @@ from metro_env.choices import allowed_arcs, lanes
 from metro_env.depots import DepotTable, depot_table, require_depot_plan
 from metro_env.engine.records import ARC, EVENT, PULL_OUT, SKIP, TRAIN, Network, Records
 from metro_env.line import Line
-from metro_env.plan import Connection, Plan
+from metro_env.plan import Plan
 from metro_env.timetable import IntArray
 
 
@@ -45,13 +45,9 @@ def plan_from_arcs(line: Line, network: Network, chosen: IntArray) -> Plan:
     """``chosen`` holds an arc or ``PULL_OUT`` for each step."""
     rows = network.trains["row"]
     connected = chosen != PULL_OUT
-    arcs = network.arcs[chosen[connected]]
-    connections = map(
-        Connection,
-        rows[arcs["source"]].tolist(),
-        rows[connected].tolist(),
-        arcs["station"].tolist(),
-    )
+    arcs = network.arcs.take(chosen[connected])
+    columns = rows[arcs["source"]], rows[connected], arcs["station"]
+    connections = zip(*(column.tolist() for column in columns), strict=True)
     return Plan.from_connections(line, line.timetable, connections)
 
 
@@ -80,7 +76,8 @@ def _arcs(
     waits = timetable.departures[leaving, stations] - timetable.arrivals[arriving, stations]
     skipped = abs(stations - timetable.first[leaving]) + abs(stations - timetable.last[arriving])
     order = np.lexsort((-waits, skipped, steps[leaving]))
-    windows = np.array([line.turnaround_at(s) for s in range(len(line.stations))])[stations]
+    limits = [limit for s in range(len(line.stations)) for limit in line.turnaround_at(s)]
+    windows = np.array(limits).reshape(-1, 2)[stations]
 
     arcs = np.zeros(len(order), ARC)
     arcs["source"], arcs["station"] = steps[arriving], stations
@@ -88,10 +85,10 @@ def _arcs(
     arcs["end"] = _positions(line, arriving, stations)
     arcs["wait"] = (waits - windows[:, 0]) / np.maximum(windows[:, 1] - windows[:, 0], 1)
     keys = (2 * steps[leaving] + (skipped > 0))[order]
-    limits = np.searchsorted(keys, np.arange(2 * len(trains) + 1))
-    trains["arcs_begin"], trains["turns_begin"] = limits[:-1:2], limits[1::2]
-    trains["arcs_end"] = limits[2::2]
-    return keys // 2, arcs[order]
+    begins = np.searchsorted(keys, np.arange(2 * len(trains) + 1))
+    trains["arcs_begin"], trains["turns_begin"] = begins[:-1:2], begins[1::2]
+    trains["arcs_end"] = begins[2::2]
+    return keys // 2, arcs.take(order)
 
 
 def _skips(
@@ -145,4 +142,4 @@ def _events(table: DepotTable, trains: Records, arcs: Records, last_claim: IntAr
     trains["events_begin"], trains["events_end"] = limits[:-1], limits[1:]
     trains["reach"] = settled[count:]
     arcs["reach"] = np.maximum(arcs["reach"], settled[arcs["source"]])
-    return events[order]
+    return events.take(order)
