@@ -46,7 +46,7 @@ def search_without_policy(line: Line, start: agents.Policy) -> Result:
 
 
 def untrained_network() -> LearnedPolicy:
-    """The weights that ``metro train`` begins with."""
+    """Weights drawn as ``metro train`` draws its first ones."""
     import torch  # late, so that the workers do without it
 
     from agents.training import ActionScoringPolicy, MetroVecEnv

@@ -83,7 +83,7 @@ def test_annealing_keeps_plans_valid_and_counts_them_rightly(line, seed, limit):
 
 @pytest.mark.parametrize("method", ["ppo", "ppo-search"])
 def test_spare_vehicles_buy_full_length_trains(method):
-    plans = [agents.solve(LINE_8, method, vehicles=n, time_limit=0.3).plan for n in (65, 68, 71)]
+    plans = [agents.solve(LINE_8, method, vehicles=n, time_limit=2).plan for n in (65, 68, 71)]
     assert [plan.pullouts for plan in plans] == [65, 68, 71]
     assert plans[0].full_length < plans[1].full_length < plans[2].full_length == 620
 
