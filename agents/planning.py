@@ -20,6 +20,7 @@ from metro_env.engine.network import build_network, plan_from_arcs
 from metro_env.errors import InputError, NoPlanError
 from metro_env.generator import generate_line
 from metro_env.goal import VehicleLimit, count_in_words, excess
+from metro_env.interrupts import interrupt_deferred
 from metro_env.line import Line
 
 _PROPOSAL_TEMPERATURE = 2.0
@@ -46,11 +47,14 @@ def plan_with_agent(
         policy = shipped = LearnedPolicy.load()
     else:
         policy = load_policy(method, seed) if isinstance(method, str) else as_policy(method)
-    load_kernels(annealing=searching or vehicles is not None, progress=progress)
+    illegal, interrupted = 0, False
+    try:
+        load_kernels(annealing=searching or vehicles is not None, progress=progress)
+    except KeyboardInterrupt:  # one pass is still to be had
+        searching, interrupted = False, True
 
     began, rng = time.monotonic(), np.random.default_rng(seed)
     network = build_network(line, full_length_only=full_length_only)
-    illegal, interrupted = 0, False
     if searching:
         proposer = LearnedPolicy(shipped.weights, rng, _PROPOSAL_TEMPERATURE)
         seconds = search_seconds * (1 - _WRAP_UP_SHARE) - (time.monotonic() - began)
@@ -80,7 +84,8 @@ def load_kernels(*, annealing: bool, progress: Callable[[str], None] | None = No
     notice = threading.Timer(_SLOW_LOAD_SECONDS, tell, ["compiling the engine, which happens once"])
     notice.start()
     try:
-        _play_once(annealing)
+        with interrupt_deferred():
+            _play_once(annealing)
     finally:
         notice.cancel()
 

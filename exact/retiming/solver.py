@@ -16,6 +16,7 @@ from exact.retiming.search import Search
 from exact.solver import require_time_limit
 from metro_env.errors import InputError, InvalidPlanError, NoPlanError
 from metro_env.goal import VehicleLimit, count_in_words, excess, require_limit
+from metro_env.interrupts import interrupt_deferred
 from metro_env.plan import Plan
 
 _WRAP_UP_SECONDS_A_TRAIN = 0.001  # to finish building a model, stop the solver and check
@@ -88,7 +89,8 @@ def _seconds_to_search(
     None after Ctrl-C.
     """
     try:
-        forgiven = max(0.0, annealer.compile(start) - limit / 2)
+        with interrupt_deferred():
+            forgiven = max(0.0, annealer.compile(start) - limit / 2)
     except KeyboardInterrupt:
         return None
     wrap_up = min(_WRAP_UP_SECONDS_A_TRAIN * annealer.trains, limit / 3)

@@ -8,8 +8,9 @@ import numpy as np
 from metro_env.engine.lookahead import new_lookahead
 from metro_env.engine.network import plan_from_arcs
 from metro_env.engine.records import PULL_OUT, Network, new_state
-from metro_env.engine.stepping import REPORT, Game, list_of, play, put
+from metro_env.engine.stepping import REPORT, SKIP, Game, list_of, play, put
 from metro_env.features import FEATURES, LINE_ACTIONS, SHORTENING_ACTIONS, Observation
+from metro_env.interrupts import interrupt_deferred
 from metro_env.line import Line
 from metro_env.plan import Plan
 from metro_env.timetable import BoolArray, IntArray
@@ -46,9 +47,7 @@ class Games:
     def play(self, actions: IntArray) -> Observation:
         """One action for each slot. Returns (slots, actions x features)."""
         if self._compiled is None:
-            self._compiled = list_of(self._games[0], len(self.reports))
-            for slot, game in self._games.items():
-                put(self._compiled, slot, game)
+            self._compile()
         observations = np.zeros((len(self.reports), self.actions * FEATURES), dtype=np.float32)
         play(self._compiled, actions, observations, self.reports)
         return observations
@@ -77,6 +76,13 @@ class Games:
             None if arc == PULL_OUT else (int(rows[arcs[arc]["source"]]), int(arcs[arc]["station"]))
             for arc in game.options[: self.reports["actions"][slot]]
         ]
+
+    def _compile(self) -> None:
+        with interrupt_deferred():
+            self._compiled = list_of(self._games[0], len(self.reports))
+            for slot, game in self._games.items():
+                put(self._compiled, slot, game)
+            self.play(np.full(len(self.reports), SKIP))
 
     def _step(self, slot: int) -> int:
         return int(self._games[slot].state.tally["step"][0])
