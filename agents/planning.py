@@ -60,7 +60,7 @@ def plan_with_agent(
         seconds = search_seconds * (1 - _WRAP_UP_SHARE) - (time.monotonic() - began)
         arcs, interrupted = search(line, network, shipped, proposer, seconds, rng, vehicles)
     else:
-        arcs, _, illegal = play(policy, line, network)
+        arcs, illegal = play(policy, line, network)
         if vehicles is not None:
             arcs = within_limit(network, arcs, vehicles, rng)
     plan = plan_from_arcs(line, network, arcs)

@@ -15,7 +15,6 @@ from metro_env.timetable import IntArray
 
 class Played(NamedTuple):
     arcs: IntArray  # the choice at each step
-    cost: float
     illegal_actions: int
 
 
@@ -33,4 +32,4 @@ def play(policy: Policy, line: Line, network: Network) -> Played:
         action[0] = chosen if 0 <= chosen < games.actions else -1
         observation = games.play(action)[0]
         illegal += bool(report["illegal"])
-    return Played(games.arcs(0), float(report["cost"]), illegal)
+    return Played(games.arcs(0), illegal)

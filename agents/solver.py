@@ -12,7 +12,7 @@ from exact.result import Result, checked
 from exact.solver import DEFAULT_TIME_LIMIT, on_timetable, on_timetable_of, require_time_limit
 from metro_env.depots import depot_obstacle, depot_table
 from metro_env.errors import InputError, NoPlanError
-from metro_env.files.line_file import load_line
+from metro_env.files.line_file import as_line
 from metro_env.goal import VehicleLimit, excess, rank, require_limit, with_objective
 from metro_env.line import Line, Objective
 from metro_env.plan import Plan
@@ -60,7 +60,7 @@ def solve(
     The time limit is by default 60 s, 2 s for ``ppo-search``, and 120 s with ``max_shift``.
     Raises ``NoPlanError`` if there is no plan, and ``InputError`` for bad arguments.
     """
-    line = with_objective(line if isinstance(line, Line) else load_line(line), objective)
+    line = with_objective(as_line(line), objective)
     method = fspath(method) if isinstance(method, PathLike) else method
     require_limit(line, vehicles)
     find_solver(solver)

@@ -9,7 +9,7 @@ from agents.solver import Request, jointly, on_retimed, solve, two_stage, uses_m
 from exact.result import Result
 from exact.solver import require_time_limit
 from metro_env.errors import NoPlanError
-from metro_env.files.line_file import load_line
+from metro_env.files.line_file import as_line
 from metro_env.goal import count_in_words, with_objective
 from metro_env.line import Line, Objective
 from metro_env.plan import Plan
@@ -29,7 +29,7 @@ def compare(
     progress: Progress | None = None,
 ) -> list[Result]:
     """``time_limit`` is for each MILP solve. With ``max_shift``, all share one new timetable."""
-    line = with_objective(line if isinstance(line, Line) else load_line(line), objective)
+    line = with_objective(as_line(line), objective)
     if time_limit is not None:
         require_time_limit(time_limit)
     require_methods(methods)
@@ -67,7 +67,7 @@ def tradeoff(
 
     ``time_limit`` is for each number. A number that gains nothing over the one below is left out.
     """
-    line = with_objective(line if isinstance(line, Line) else load_line(line), objective)
+    line = with_objective(as_line(line), objective)
 
     def plan(
         label: str, vehicles: int | None = None, start: Plan | None = None, whole: bool = False

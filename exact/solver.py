@@ -53,9 +53,7 @@ def solve(
     require_limit(line, vehicles)
     wrap_up = min(_WRAP_UP_SECONDS_A_TRAIN * len(line.timetable), time_limit / 3)
     effort = Effort(time_limit - wrap_up, solver, threads, progress)
-    if start and full_length_only and start.full_length < start.trains:
-        raise InputError("the start has short turns, but only full-length trains are allowed")
-    timed = line if start is None else on_timetable_of(start, line)
+    timed = line if start is None else on_timetable_of(start, line, full_length_only)
     problem = Problem(timed, full_length_only=full_length_only)
     best = Incumbent(problem, vehicles)
     best.offer(problem.first_in_first_out(np.zeros_like(problem.is_turn)))
@@ -110,19 +108,35 @@ def require_time_limit(seconds: float) -> None:
         raise InputError(f"the time limit is {seconds:g}, but must be a positive number of seconds")
 
 
+def require_start(start: Plan, full_length_only: bool) -> None:
+    verdict = check(start)
+    if not verdict.valid:
+        raise InvalidPlanError(
+            f"the start is no valid plan for {start.line.name}: {verdict.violations[0]}"
+        )
+    if full_length_only and start.full_length < start.trains:
+        raise InputError("the start has short turns, but only full-length trains are allowed")
+
+
+def too_few(line: Line, limit: int, bound: int, found: int | None, even: str = "") -> str:
+    """Why a limit that is proven too low fails, and what would do."""
+    least = max(bound, limit + 1)
+    enough = f"{least} is the least" if least == found else f"it takes {least} or more"
+    if found not in (None, least):
+        enough += f", and {found} will do"
+    return f"{count_in_words(line, limit)} {'is' if limit == 1 else 'are'} too few{even}; {enough}"
+
+
 def on_timetable(plan: Plan) -> Line:
     """The plan's line with the plan's timetable as its given one, for any method to plan on."""
     return replace(plan.line, given_timetable=plan.timetable, periods=(), first_departure={})
 
 
-def on_timetable_of(start: Plan, line: Line) -> Line:
+def on_timetable_of(start: Plan, line: Line, full_length_only: bool = False) -> Line:
     """The line with the timetable of a start, which must be a valid plan for it."""
-    verdict = check(replace(start, line=line))
-    if not verdict.valid:
-        raise InvalidPlanError(
-            f"the start is no valid plan for {line.name}: {verdict.violations[0]}"
-        )
-    return line if start.timetable == line.timetable else on_timetable(replace(start, line=line))
+    start = replace(start, line=line)
+    require_start(start, full_length_only)
+    return line if start.timetable == line.timetable else on_timetable(start)
 
 
 def _optimize(
@@ -156,11 +170,7 @@ def _why_no_plan(
     if isinstance(limit, Mapping) and refuted:
         return _why_depots_fall_short(problem, effort, limit)
     if isinstance(limit, int) and fewest and (refuted or limit < fewest.bound):
-        least = max(fewest.bound, limit + 1)
-        enough = f"{least} is the least" if least == fewest.found else f"it takes {least} or more"
-        if fewest.found not in (None, least):
-            enough += f", and {fewest.found} will do"
-        return f"{count_in_words(line, limit)} {'is' if limit == 1 else 'are'} too few; {enough}"
+        return too_few(line, limit, fewest.bound, fewest.found)
     found = f"; the fewest found is {fewest.found}" if fewest and fewest.found else ""
     return f"no plan was found in time, though one may exist{found}. Allow a longer time limit"
 

@@ -12,7 +12,7 @@ from agents.evaluation.workers import run_here, run_on_cluster, run_on_cores
 from agents.loading import require_methods
 from exact.solver import require_time_limit
 from metro_env.errors import InputError
-from metro_env.files.line_file import load_line
+from metro_env.files.line_file import as_line
 from metro_env.files.messages import unknown
 from metro_env.goal import with_objective
 from metro_env.line import Line, Objective
@@ -44,7 +44,7 @@ def evaluate(
     if lines and (suite or family):
         raise InputError("give lines, or a suite and its family, but not both")
     suite = None if lines else suite or DEFAULT_SUITE
-    cases = _suite_cases(suite, family) if suite else [_own_case(line) for line in lines]
+    cases = _suite_cases(suite, family) if suite else [Case(as_line(line)) for line in lines]
     log = Journal(None if journal is None else Path(journal))
 
     tasks: dict[str, Task] = {}
@@ -86,10 +86,6 @@ def _require_arguments(
     if time_limit is not None:
         require_time_limit(time_limit)
     require_methods(policies)
-
-
-def _own_case(line: Line | str | PathLike[str]) -> Case:
-    return Case(line if isinstance(line, Line) else load_line(line))
 
 
 def _suite_cases(suite: str, family: str | None) -> list[Case]:

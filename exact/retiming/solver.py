@@ -7,14 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from exact.backend import find_solver
-from exact.checker import check
 from exact.effort import Effort
 from exact.result import Result, checked
 from exact.retiming.annealing import Annealer
 from exact.retiming.problem import JointProblem, Solution, workable_shift
 from exact.retiming.search import Search
-from exact.solver import require_time_limit
-from metro_env.errors import InputError, InvalidPlanError, NoPlanError
+from exact.solver import require_start, require_time_limit, too_few
+from metro_env.errors import InputError, NoPlanError
 from metro_env.goal import VehicleLimit, count_in_words, excess, require_limit
 from metro_env.interrupts import interrupt_deferred
 from metro_env.plan import Plan
@@ -43,7 +42,9 @@ def retime(
     require_time_limit(time_limit)
     require_limit(line, vehicles)
     find_solver(solver)
-    _require_start(start, max_shift, full_length_only)
+    if not (max_shift >= 1 and float(max_shift).is_integer()):
+        raise InputError(f"the shift is {max_shift}, but must be a whole number of seconds >= 1")
+    require_start(start, full_length_only)
     searched = workable_shift(line, int(max_shift))
     problem = JointProblem(line, searched, full_length_only=full_length_only)
     solution, annealer = _solution_of(start, problem), Annealer(problem, vehicles)
@@ -97,18 +98,6 @@ def _seconds_to_search(
     return began + limit + forgiven - wrap_up - time.monotonic()
 
 
-def _require_start(start: Plan, max_shift: int, full_length_only: bool) -> None:
-    if not (max_shift >= 1 and float(max_shift).is_integer()):
-        raise InputError(f"the shift is {max_shift}, but must be a whole number of seconds >= 1")
-    verdict = check(start)
-    if not verdict.valid:
-        raise InvalidPlanError(
-            f"the start is no valid plan for {start.line.name}: {verdict.violations[0]}"
-        )
-    if full_length_only and start.full_length < start.trains:
-        raise InputError("the start has short turns, but only full-length trains are allowed")
-
-
 def _solution_of(start: Plan, problem: JointProblem) -> Solution:
     """The start may list its trains in any order, and have times of its own."""
     table, row = start.timetable, {name: row for row, name in enumerate(problem.timetable.ids)}
@@ -135,9 +124,4 @@ def _why_no_plan(search: Search, max_shift: int, limit: VehicleLimit | None) -> 
         )
     if not isinstance(limit, int):
         return f"the depots' limits cannot all be kept, even {shifted}; {found}"
-    least = max(search.bounds["vehicles"], limit + 1)
-    enough = f"it takes {least} or more, and {plan.vehicles} will do"
-    return (
-        f"{count_in_words(plan.line, limit)} {'is' if limit == 1 else 'are'} too few, even "
-        f"{shifted}; {f'{least} is the least' if least == plan.vehicles else enough}"
-    )
+    return too_few(plan.line, limit, search.bounds["vehicles"], plan.vehicles, f", even {shifted}")

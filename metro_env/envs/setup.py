@@ -11,7 +11,7 @@ from metro_env.engine.network import build_network
 from metro_env.engine.records import Network
 from metro_env.errors import InputError
 from metro_env.features import FEATURE_LIMIT, FEATURES
-from metro_env.files.line_file import load_line
+from metro_env.files.line_file import as_line
 from metro_env.generator import FIRST_TRAINING_SEED, Family, find_family, generate_line
 from metro_env.goal import with_objective
 from metro_env.line import Line, Objective
@@ -40,9 +40,7 @@ class LineSupply:
         self._given = [self.compiled(each) for each in given]
 
     def compiled(self, line: LineOrName) -> tuple[Line, Network]:
-        loaded = with_objective(
-            line if isinstance(line, Line) else load_line(line), self._objective
-        )
+        loaded = with_objective(as_line(line), self._objective)
         return loaded, build_network(loaded)
 
     def draw(self, rng: np.random.Generator) -> tuple[Line, Network]:

@@ -48,6 +48,11 @@ def load_line(name_or_path: str | PathLike[str]) -> Line:
         return build_line(document, timetable)
 
 
+def as_line(line: Line | str | PathLike[str]) -> Line:
+    """For arguments that take a line, its file or its built-in name."""
+    return line if isinstance(line, Line) else load_line(line)
+
+
 def save_line(line: Line, path: str | PathLike[str]) -> None:
     """Write a line file. A given timetable goes beside it, in ``<name>-timetable.csv``."""
     write_texts(line_texts(line, Path(path), {}))
