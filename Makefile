@@ -7,7 +7,8 @@ PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4
 .PHONY: demo test test-all test-pulp4 lint check install clean
 
 demo: $(INSTALLED)
-	$(BIN)/metro compare shanghai-line8 -m greedy -m ppo -m exact --out out/demo.png --out out/demo.html
+	$(BIN)/metro compare shanghai-line8 -m greedy -m ppo -m graph -m exact --out out/demo.html
+	$(BIN)/metro tradeoff shanghai-line8 --out out/demo.png
 
 test: $(INSTALLED)
 	$(PYTEST) -m "not slow"
@@ -31,8 +32,8 @@ $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "metro-env needs Python 3.11 or newer: run make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
-	@echo "Compiling the engine, which happens once"
-	$(BIN)/metro solve shanghai-line8 --max-shift 60 --time-limit 1 > /dev/null 2>&1
+	@echo "Compiling the kernels, which happens once"
+	$(BIN)/metro solve shanghai-line8 -m ppo --max-shift 60 --time-limit 1 > /dev/null 2>&1
 	touch $@
 
 # Python 3.12 and newer get PuLP 4, so `make test-pulp4 PYTHON=python3.12`. It needs no torch.

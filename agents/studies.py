@@ -1,11 +1,15 @@
 """Several plans for one line: by every method, or for every number of vehicles."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 
-from agents.loading import require_methods
-from agents.solver import Request, jointly, on_retimed, solve, two_stage, uses_milp
+from agents.methods.by_retiming import jointly, on_retimed
+from agents.methods.request import Progress, Request
+from agents.methods.running import run_method
+from agents.methods.solve import solve
+from agents.methods.table import DEFAULT_METHOD, METHODS, method_of
+from agents.policies.loading import require_methods
 from exact.result import Result
 from exact.solver import require_time_limit
 from metro_env.errors import NoPlanError
@@ -14,8 +18,7 @@ from metro_env.goal import count_in_words, with_objective
 from metro_env.line import Line, Objective
 from metro_env.plan import Plan
 
-COMPARED = ("random", "greedy", "rollout", "ppo", "ppo-search", "exact", "hybrid")
-Progress = Callable[[str], None]
+COMPARED = tuple(method.name for method in METHODS.values() if method.is_compared)
 
 
 def compare(
@@ -36,17 +39,18 @@ def compare(
     request = Request(time_limit=time_limit, seed=seed, progress=progress)
     results: list[Result] = []
     if max_shift:
-        milp = next((method for method in reversed(methods) if uses_milp(method)), "hybrid")
+        milps = [method for method in methods if method_of(method).uses_milp]
+        milp = milps[-1] if milps else DEFAULT_METHOD
         joint = jointly(line, milp, replace(request, progress=_labelled(progress, milp)), max_shift)
-        results = [on_retimed(joint.plan, m, request) for m in methods if not uses_milp(m)]
+        results = [on_retimed(joint.plan, m, request) for m in methods if m not in milps]
         return results + [joint] * (milp in methods)
     for method in methods:
         own = replace(
             request,
-            time_limit=time_limit if uses_milp(method) else None,
+            time_limit=time_limit if method_of(method).uses_milp else None,
             progress=_labelled(progress, method),
         )
-        results.append(two_stage(line, method, own))
+        results.append(run_method(line, method, own))
         if results[-1].interrupted:
             break
     return results
@@ -54,7 +58,7 @@ def compare(
 
 def tradeoff(
     line: Line | str | PathLike[str],
-    method: str = "hybrid",
+    method: str = DEFAULT_METHOD,
     *,
     objective: Objective | None = None,
     max_shift: int = 0,
@@ -80,7 +84,7 @@ def tradeoff(
             max_shift=max_shift,
             time_limit=time_limit,
             seed=seed,
-            start=start if uses_milp(method) else None,
+            start=start if method_of(method).takes_start else None,
             solver=solver,
             progress=_labelled(progress, label),
         )

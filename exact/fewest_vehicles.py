@@ -9,8 +9,8 @@ import numpy as np
 from exact.backend import Expression, Outcome
 from exact.effort import Effort
 from exact.incumbent import Incumbent
-from exact.problem import Problem
 from exact.stage2 import Stage2
+from metro_env.problem import Problem
 from metro_env.timetable import BoolArray
 
 
@@ -46,7 +46,9 @@ class Fewest:
             self.found, self.used = plan.vehicles, used
 
 
-def fewest_vehicles(problem: Problem, effort: Effort, best: Incumbent, until: float) -> Fewest:
+def fewest_vehicles(
+    problem: Problem, effort: Effort, best: Incumbent, until: float, at_least: int = 0
+) -> Fewest:
     effort.begin("fewest vehicles")
     parts = _parts(problem)
     start = best.used
@@ -59,7 +61,7 @@ def fewest_vehicles(problem: Problem, effort: Effort, best: Incumbent, until: fl
 
     answers = effort.each(solve_part, parts, until)
     bounds = [bound for bound, _ in answers]
-    fewest = Fewest(parts, bounds, sum(bounds))
+    fewest = Fewest(parts, bounds, max(sum(bounds), at_least))
     fewest.consider(start, best)
     solutions = [used for _, used in answers if used is not None]
     if solutions:

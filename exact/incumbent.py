@@ -1,9 +1,9 @@
 """The best checked plan so far."""
 
 from exact.checker import check
-from exact.problem import Problem
 from metro_env.goal import VehicleLimit, rank
 from metro_env.plan import Plan
+from metro_env.problem import Problem
 from metro_env.timetable import BoolArray
 
 

@@ -9,10 +9,10 @@ import numpy as np
 from exact.effort import Effort
 from exact.fewest_vehicles import Fewest
 from exact.incumbent import Incumbent
-from exact.problem import Problem
 from exact.spells import busy_spells, solve_spell
 from exact.stage2 import Stage2
 from metro_env.goal import VehicleLimit, excess
+from metro_env.problem import Problem
 from metro_env.timetable import BoolArray
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from exact.effort import Effort
 from exact.fewest_vehicles import Fewest, fewest_vehicles
 from exact.incumbent import Incumbent
 from exact.most_full_length import MostFullLength
-from exact.problem import Problem
 from exact.result import Result, checked
 from exact.stage2 import Stage2
 from metro_env.depots import depot_obstacle
@@ -20,9 +20,17 @@ from metro_env.errors import InputError, InvalidPlanError, NoPlanError
 from metro_env.goal import VehicleLimit, count_in_words, excess, require_limit
 from metro_env.line import Line
 from metro_env.plan import Plan
+from metro_env.problem import Problem
 
 DEFAULT_TIME_LIMIT = 60.0
 _WRAP_UP_SECONDS_A_TRAIN = 0.0006  # to finish building a model, stop the solver and check
+
+
+class Known(NamedTuple):
+    """Lower bounds that were proven elsewhere."""
+
+    vehicles: int = 0
+    shortened: int = 0  # within the limit, or else within the start's vehicles
 
 
 @dataclass
@@ -49,6 +57,32 @@ def solve(
     worse than ``start``, a valid plan whose timetable is then the one planned on. At the time
     limit or on Ctrl-C, the best plan so far is returned with its bounds.
     """
+    return solve_knowing(
+        line,
+        Known(),
+        full_length_only=full_length_only,
+        vehicles=vehicles,
+        time_limit=time_limit,
+        start=start,
+        solver=solver,
+        threads=threads,
+        progress=progress,
+    )
+
+
+def solve_knowing(
+    line: Line,
+    known: Known,
+    *,
+    full_length_only: bool,
+    vehicles: VehicleLimit | None,
+    time_limit: float,
+    start: Plan | None,
+    solver: str,
+    threads: int | None,
+    progress: Callable[[str], None] | None,
+) -> Result:
+    """``solve``, which need not prove again what is ``known``."""
     require_time_limit(time_limit)
     require_limit(line, vehicles)
     wrap_up = min(_WRAP_UP_SECONDS_A_TRAIN * len(line.timetable), time_limit / 3)
@@ -61,7 +95,7 @@ def solve(
         best.offer(problem.arcs_of(start))
     proof = _Proof()
     try:
-        _optimize(problem, effort, best, vehicles, proof)
+        _optimize(problem, effort, best, vehicles, known, proof)
     except KeyboardInterrupt:
         effort.stop()
     if best.plan is None or excess(best.plan, vehicles):
@@ -140,15 +174,23 @@ def on_timetable_of(start: Plan, line: Line, full_length_only: bool = False) -> 
 
 
 def _optimize(
-    problem: Problem, effort: Effort, best: Incumbent, limit: VehicleLimit | None, proof: _Proof
+    problem: Problem,
+    effort: Effort,
+    best: Incumbent,
+    limit: VehicleLimit | None,
+    known: Known,
+    proof: _Proof,
 ) -> None:
-    fewest = proof.fewest = fewest_vehicles(problem, effort, best, effort.until(0.7))
+    fewest = proof.fewest = fewest_vehicles(
+        problem, effort, best, effort.until(0.7), known.vehicles
+    )
     if fewest.infeasible or (isinstance(limit, int) and limit < fewest.bound):
         return
     allowed = fewest.found if limit is None else limit
     if allowed is None:
         return
     fullest = proof.fullest = MostFullLength(problem, effort, best, fewest, allowed)
+    fullest.bound = known.shortened
     fullest.solve(effort.until(0.85))
     fullest.improve_by_turns(effort.until(0.8 if problem.counts_fleet else 1.0))
     if best.used is None or fullest.shortened is None:

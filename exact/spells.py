@@ -12,8 +12,8 @@ import numpy as np
 
 from exact.effort import Effort
 from exact.fewest_vehicles import Fewest
-from exact.problem import Problem
 from exact.stage2 import Stage2
+from metro_env.problem import Problem
 from metro_env.timetable import BoolArray
 
 _QUIET_RUNS = 2.5  # a spell ends after this many end-to-end runs with nothing to decide

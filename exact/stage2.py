@@ -12,8 +12,8 @@ from itertools import groupby
 import numpy as np
 
 from exact.backend import Expression, Model, Outcome, Variable, total
-from exact.problem import Problem
 from metro_env.depots import NO_DEPOT
+from metro_env.problem import Problem
 from metro_env.timetable import BoolArray
 
 

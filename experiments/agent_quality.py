@@ -5,7 +5,6 @@ Each RUN is a training folder, for the spread over seeds. It takes about ten min
 
 import argparse
 import multiprocessing
-import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
@@ -14,35 +13,21 @@ from functools import partial
 import numpy as np
 
 import agents
-from agents.baselines import Greedy, Lookahead
 from agents.evaluation.results import Evaluation, Row, mean_and_interval
 from agents.evaluation.runner import row_of
 from agents.evaluation.suites import Case, Figures
 from agents.evaluation.trial import Attempt
-from agents.learned import LearnedPolicy
-from agents.planning import load_kernels
-from agents.search import search
-from agents.solver import SEARCH_TIME_LIMIT
-from exact.result import Result, checked
+from agents.policies.learned import LearnedPolicy
+from exact.result import Result
 from experiments.tables import RESULTS, markdown_table
 from metro_cli.rankings import HEADINGS, ranking_cells
 from metro_cli.summaries import seconds_in_words
 from metro_env import FAMILIES, Line
-from metro_env.engine.network import build_network, plan_from_arcs
 from metro_env.files.atomic import write_text
 from metro_env.line import OBJECTIVES
 
 SUITE, JOBS = "test-v1", 2
-METHODS = ("greedy", "rollout", "lookahead", "ppo", "ppo-search")
-
-
-def search_without_policy(line: Line, start: agents.Policy) -> Result:
-    """The same search in the same time, from a rule's plan and with no proposals."""
-    load_kernels(annealing=True)
-    began, network = time.monotonic(), build_network(line)
-    arcs, _ = search(line, network, start, None, SEARCH_TIME_LIMIT, np.random.default_rng(0))
-    plan = plan_from_arcs(line, network, arcs)
-    return checked(Result(plan, "search", "feasible", time.monotonic() - began))
+METHODS = ("greedy", "rollout", "lookahead", "ppo", "graph", "ppo-search")
 
 
 def untrained_network() -> LearnedPolicy:
@@ -117,15 +102,13 @@ def main(runs: Sequence[str]) -> None:
     cases = [case for case in agents.load_suite(SUITE) if case.family == "paper"]
     controls: dict[str, Callable[[Line], Result]] = {
         "untrained network": partial(agents.solve, method=untrained_network()),
-        "search from greedy": partial(search_without_policy, start=Greedy()),
-        "search from lookahead": partial(search_without_policy, start=Lookahead()),
     }
     rows = [row for row in pullouts.rows if row.family == "paper"]
     for name, plan in controls.items():
         rows += control_rows(name, plan, cases)
     headline = replace(pullouts, rows=tuple(rows))
     pairs = [("ppo", "rollout"), ("ppo", "lookahead")]
-    pairs += [("ppo-search", name) for name in controls if name.startswith("search")]
+    pairs += [("ppo-search", "graph")]
     sections = {
         "Paper layout, objective pullouts": ranking(headline),
         "Line by line": head_to_head(headline, pairs),

@@ -1,4 +1,4 @@
-"""Build a suite and solve its lines: ``python -m experiments.build_suites test-v1``.
+"""Build a suite and solve its lines: ``python -m experiments.build_suites NAME``.
 
 A released suite never changes. For new lines or new answers, add a new version to ``SUITES``.
 """
@@ -10,15 +10,10 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
-import exact
-from agents.baselines import Lookahead
-from agents.evaluation.suites import FOLDER, FORMAT, Figures
-from agents.planning import load_kernels
-from agents.search import search
+import agents
+from agents.evaluation.suites import FOLDER, FORMAT, Figures, suite_names
+from exact import Result
 from metro_env import FAMILIES, Line, generate_line
-from metro_env.engine.network import build_network, plan_from_arcs
 from metro_env.files.atomic import replacing, write_text
 from metro_env.files.line_data import line_data
 from metro_env.line import OBJECTIVES
@@ -32,24 +27,17 @@ class Recipe(NamedTuple):
 
 SUITES = {"validation-v1": Recipe(2_000_000, 24, 1), "test-v1": Recipe(1_000_000, 60, 6)}
 TIME_LIMIT = 20.0
-_START_SECONDS = 0.5
 
 
-def _solve(line: Line) -> exact.Result:
-    """The MILP, from a start that owes nothing to a trained policy.
-
-    Without one, a solve that runs out of time may be far from the optimum and flatter the agents.
-    """
-    load_kernels(annealing=True)
-    network, rng = build_network(line), np.random.default_rng(0)
-    arcs, _ = search(line, network, Lookahead(), None, _START_SECONDS, rng)
-    start = plan_from_arcs(line, network, arcs)
-    result = exact.solve(line, start=start, time_limit=TIME_LIMIT - _START_SECONDS, threads=1)
-    return replace(result, seconds=result.seconds + _START_SECONDS)
+def _solve(line: Line) -> Result:
+    """``hybrid``, which owes nothing to a trained policy."""
+    return agents.solve(line, time_limit=TIME_LIMIT, threads=1)
 
 
 def build(name: str, scratch: Path, share: int, shares: int) -> None:
     """Solve every ``shares``-th line. Whichever share finishes last writes the suite."""
+    if name in suite_names():
+        raise SystemExit(f"{name} is already built, and a suite never changes; add a new version")
     recipe = SUITES[name]
     families = ["paper"] * recipe.paper_lines
     families += [f for f in FAMILIES if f != "paper"] * recipe.lines_of_each_other_family

@@ -11,7 +11,7 @@ import gymnasium as gym
 import numpy as np
 
 import agents
-from experiments.exact_size import longer_day
+from experiments.line_8 import longer_day
 from experiments.tables import RESULTS, markdown_table
 from metro_env import generate_line
 from metro_env.files.atomic import write_text

@@ -1,4 +1,4 @@
-"""How fast the exact method proves its answers: ``python -m experiments.exact_speed``.
+"""How fast optima are proven: ``python -m experiments.exact_speed``.
 
 Run it on a quiet machine. It takes about ten minutes on two cores.
 """
@@ -13,12 +13,12 @@ import numpy as np
 
 import agents
 import exact
-from exact.problem import Problem
 from exact.stage2 import Stage2
 from experiments.printed_model import solve_printed
 from experiments.tables import RESULTS, markdown_table
 from metro_env import Line, NoPlanError, generate_line
 from metro_env.files.atomic import write_text
+from metro_env.problem import Problem
 
 FIRST_SEED = 3_000_000
 LIMIT, TARGET = 60.0, 30.0  # seconds
@@ -93,12 +93,15 @@ def speed(count: int) -> str:
             len(own),
             sum(run.proven and run.seconds <= TARGET for run in own),
             sum(run.proven for run in own),
-            f"{median(map(charged, own)):.1f} s",
+            f"{median(map(charged, own)):.2f} s",
+            f"{max(map(charged, own)):.1f} s",
             f"{speed_up(own):.2f}x",
+            sum(charged(r) < charged(e) for e, r in zip(runs["`exact`"], own, strict=False)),
         ]
         for name, own in runs.items()
     ]
-    headings = ["Model", "Lines", "Proven in 30 s", "Proven in 60 s", "Median time", "Speed-up"]
+    headings = ["Model", "Lines", "Proven in 30 s", "Proven in 60 s", "Median time", "Longest"]
+    headings += ["Speed-up", "Faster than `exact`"]
     return markdown_table(headings, rows)
 
 
@@ -106,5 +109,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--lines", type=int, default=20)
     table = speed(parser.parse_args().lines)
-    write_text(RESULTS / "exact_speed.md", f"# The exact method's speed\n\n{table}")
+    write_text(RESULTS / "exact_speed.md", f"# The speed of proofs\n\n{table}")
     print(table)

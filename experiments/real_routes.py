@@ -1,28 +1,31 @@
 """The operator's fleet against ours, on every rail route in a folder of GTFS feeds.
 
-    python -m experiments.real_routes FEEDS [--time-limit 60] [--agent ppo] [--only NAME ...]
+    python -m experiments.real_routes FEEDS [--time-limit 60] [--agent graph] [--only NAME ...]
 
 FEEDS holds a zip or a folder for each feed. Results are stored route by route, so an interrupted
-run goes on where it stopped; ``--redo ppo`` plans again after the agent has changed.
+run goes on where it stopped; ``--redo graph`` plans again after a method has changed.
 """
 
 import argparse
 import json
 import re
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import agents
 from metro_env.errors import InputError
 from metro_env.files.atomic import write_texts
 from metro_env.gtfs.importing import ImportedLine, import_gtfs
 from metro_env.gtfs.routes import OneWayError, RouteSummary, list_routes
 from metro_env.line import Line
 from metro_env.plan import Plan
+from metro_env.timetable import DIRECTIONS
 
 RESULTS = Path(__file__).parent / "results" / "real_routes.json"
-_SCENARIOS = {"all_full_length": True, "short_turns": False}  # -> full_length_only
+_SCENARIOS = ("all_full_length", "short_turns", "added_turnbacks")
 
 Row = dict[str, Any]
 
@@ -122,17 +125,25 @@ def _describe(route: RealRoute) -> Row:
     }
 
 
-def _plan(line: Line, method: str, time_limit: float) -> Row:
-    import agents
+def with_quarter_turnbacks(line: Line) -> Line:
+    """A turnback a quarter of the way from each end, which turns trains back toward the middle."""
+    stations, last = list(line.stations), len(line.stations) - 1
+    quarter = max(1, round(last / 4))
+    for place, direction in zip((quarter, last - quarter), DIRECTIONS, strict=True):
+        turns_to = tuple(d for d in DIRECTIONS if d == direction or d in stations[place].turns_to)
+        stations[place] = replace(stations[place], turns_to=turns_to)
+    return replace(line, stations=tuple(stations)) if last > 1 else line
 
-    figures = {}
-    for scenario, full_length_only in _SCENARIOS.items():
-        result = agents.solve(
-            line, method, full_length_only=full_length_only, time_limit=time_limit
-        )
-        keys = ("fleet", "pullouts", "full_length", "vehicles_bound", "status", "seconds")
-        figures[scenario] = {key: result.summary()[key] for key in keys}
-    return figures
+
+def _plan(line: Line, method: str, scenario: str, time_limit: float) -> Row:
+    result = agents.solve(
+        with_quarter_turnbacks(line) if scenario == "added_turnbacks" else line,
+        method,
+        full_length_only=scenario == "all_full_length",
+        time_limit=time_limit,
+    )
+    keys = ("fleet", "pullouts", "full_length", "vehicles_bound", "status", "seconds")
+    return {key: result.summary()[key] for key in keys}
 
 
 def remark(row: Row, agent: str) -> str:
@@ -164,32 +175,31 @@ def remark(row: Row, agent: str) -> str:
 def markdown(rows: dict[str, Row], agent: str) -> str:
     table = [
         f"| Route | Trips | Turnbacks | Operator's peak | Full-length: MILP | Full-length: {agent} "
-        f"| Short turns: MILP | Short turns: {agent} | Remark |",
-        "| --- |" + " ---: |" * 7 + " --- |",
+        f"| Short turns: MILP | Short turns: {agent} | Turnbacks added: MILP "
+        f"| Turnbacks added: {agent} | Remark |",
+        "| --- |" + " ---: |" * 9 + " --- |",
     ]
     for name, row in rows.items():
-        cells = [""] * 6
+        cells = [""] * 8
         if "refused" not in row:
-            if agent not in row:
+            if len(row.get(agent, ())) < len(_SCENARIOS):
                 continue
             cells = [row["turnbacks"], row["operator_peak"] or "-"]
             cells += [_cell(row, m, scenario) for scenario in _SCENARIOS for m in ("exact", agent)]
         table.append(
             f"| {' | '.join(map(str, [name, row['trips'], *cells, remark(row, agent)]))} |"
         )
-    planned = [row for row in rows.values() if agent in row and "refused" not in row]
-    turning = [row for row in planned if row["turnbacks"]]
+    planned = [row for row in rows.values() if len(row.get(agent, ())) == len(_SCENARIOS)]
+    matches = [
+        sum(row[agent][scenario]["fleet"] <= row["exact"][scenario]["fleet"] for row in planned)
+        for scenario in _SCENARIOS
+    ]
     return "\n".join(table) + (
         "\n\nFigures are fleets, with shortened trains in brackets. * marks a MILP fleet that is "
-        f"not proven least. With short turns, {agent} is within one vehicle of the MILP on "
-        f"{_within_one(planned, agent)} lines, and on {_within_one(turning, agent)} that have a "
-        "turnback.\n"
+        f"not proven least. Of {len(planned)} lines, {agent} reaches the MILP's fleet on "
+        f"{matches[0]} all full-length, {matches[1]} with short turns, and {matches[2]} with a "
+        "turnback added a quarter of the way from each end.\n"
     )
-
-
-def _within_one(rows: list[Row], agent: str) -> str:
-    gaps = [r[agent]["short_turns"]["fleet"] - r["exact"]["short_turns"]["fleet"] for r in rows]
-    return f"{sum(gap <= 1 for gap in gaps)} of {len(gaps)}"
 
 
 def _cell(row: Row, method: str, scenario: str) -> str:
@@ -205,7 +215,7 @@ def main(arguments: list[str] | None = None) -> None:
     )
     parser.add_argument("feeds", type=Path)
     parser.add_argument("--time-limit", type=float, default=60, help="seconds for each solve")
-    parser.add_argument("--agent", default="ppo", help="the method set beside the MILP")
+    parser.add_argument("--agent", default="graph", help="the method set beside the MILP")
     parser.add_argument("--only", nargs="+", default=(), help="feeds, or routes as feed-route")
     parser.add_argument("--redo", nargs="+", default=(), help="methods to plan with again")
     parser.add_argument("--out", type=Path, default=RESULTS, help="JSON; the table goes beside it")
@@ -215,10 +225,15 @@ def main(arguments: list[str] | None = None) -> None:
     for route in real_routes(options.feeds, options.only):
         row = rows[route.name] = rows.get(route.name, {}) | _describe(route)
         if isinstance(route.outcome, ImportedLine):
+            line = route.outcome.line
             row.pop("refused", None)
             for method in ("exact", options.agent):
-                if method not in row or method in options.redo:
-                    row[method] = _plan(route.outcome.line, method, options.time_limit)
+                known = {} if method in options.redo else row.get(method, {})
+                row[method] = {
+                    scenario: known.get(scenario)
+                    or _plan(line, method, scenario, options.time_limit)
+                    for scenario in _SCENARIOS
+                }
         table = markdown(rows, options.agent)
         write_texts({out: json.dumps(rows, indent=1) + "\n", out.with_suffix(".md"): table})
         print(f"{route.name}: done", flush=True)

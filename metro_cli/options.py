@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from agents.methods.table import METHODS, RETIMING_SECONDS
+
 if TYPE_CHECKING:
     from metro_env.line import Objective
 
@@ -19,9 +21,11 @@ def objective_of(name: ObjectiveName | None) -> "Objective | None":
 
 
 METHOD_HELP = (
-    "hybrid, exact, ppo, ppo-search, lookahead, rollout, greedy, random, a training folder, "
-    "file.py:name, module:name, or a Stable-Baselines3 model.zip (which runs its code)."
+    "".join(f"{method.name} ({method.about}), " for method in reversed(METHODS.values()))
+    + "a training folder, file.py:name, module:name, or a Stable-Baselines3 model.zip "
+    "(which runs its code)."
 )
+_TIME_LIMITS = ", ".join(f"{m.seconds:g} for {m.name}" for m in METHODS.values() if m.seconds)
 
 LineArgument = Annotated[
     str, typer.Argument(metavar="LINE", help="A line file, or a built-in name: shanghai-line8.")
@@ -37,7 +41,8 @@ MaxShiftOption = Annotated[
 TimeLimitOption = Annotated[
     float | None,
     typer.Option(
-        metavar="SECONDS", help="For each solve: 60, or 2 for ppo-search, or 120 with --max-shift."
+        metavar="SECONDS",
+        help=f"For each solve: {_TIME_LIMITS}, and {RETIMING_SECONDS:g} with --max-shift.",
     ),
 ]
 SeedOption = Annotated[int, typer.Option(min=0, metavar="N", help="For all random choices.")]

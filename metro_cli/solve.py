@@ -3,13 +3,14 @@ from typing import Annotated
 
 import typer
 
+from agents.methods.table import DEFAULT_METHOD
 from metro_cli import options
 from metro_cli.output import note, print_json, status_line
 
 
 def command(
     line: options.LineArgument,
-    method: options.MethodOption = "hybrid",
+    method: options.MethodOption = DEFAULT_METHOD,
     objective: options.ObjectiveOption = None,
     full_length_only: Annotated[
         bool, typer.Option("--full-length-only", help="Allow no short turns.")
@@ -26,7 +27,7 @@ def command(
     time_limit: options.TimeLimitOption = None,
     seed: options.SeedOption = 0,
     start: Annotated[
-        Path | None, typer.Option(metavar="PLAN", help="A valid plan for the MILP to improve on.")
+        Path | None, typer.Option(metavar="PLAN", help="A valid plan to improve on.")
     ] = None,
     solver: options.SolverOption = "highs",
     write_model: Annotated[

@@ -3,13 +3,14 @@ from typing import Annotated
 
 import typer
 
+from agents.methods.table import DEFAULT_METHOD
 from metro_cli import options
 from metro_cli.output import note, print_json, status_line
 
 
 def command(
     line: options.LineArgument,
-    method: options.MethodOption = "hybrid",
+    method: options.MethodOption = DEFAULT_METHOD,
     objective: options.ObjectiveOption = None,
     max_shift: options.MaxShiftOption = 0,
     time_limit: options.TimeLimitOption = None,

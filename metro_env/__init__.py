@@ -2,8 +2,8 @@
 
 import gymnasium
 
+from metro_env.engine.features import action_features
 from metro_env.errors import InputError, InvalidPlanError, MetroError, NoPlanError
-from metro_env.features import action_features
 from metro_env.files.line_file import built_in_lines, load_line, save_line
 from metro_env.files.plan_file import load_plan
 from metro_env.files.plan_tables import export_tables

@@ -1,4 +1,4 @@
-"""What stage 2 may choose on a line's timetable. The engine and the MILP both build on it."""
+"""What stage 2 may choose on a line's timetable. The engine, the graph and the MILP share it."""
 
 from typing import NamedTuple
 
@@ -87,6 +87,16 @@ def lanes(line: Line) -> list[Lane]:
                     lane = Lane("down" if down else "up", entry, trains, rule)
                     found.setdefault((down, stretch, rule, trains.tobytes()), lane)
     return list(found.values())
+
+
+def lane_losses(line: Line, lane: Lane, arcs: Arcs) -> tuple[IntArray, IntArray]:
+    """The arcs that take a train off a lane, and that train's place in it."""
+    places = np.full(len(line.timetable), -1)
+    places[lane.trains] = np.arange(len(lane.trains))
+    beyond = arcs.station > lane.entry if lane.direction == "down" else arcs.station < lane.entry
+    lost = places[np.where(beyond, arcs.leaving, arcs.arriving)]
+    users = np.flatnonzero(lost >= 0)
+    return users, lost[users]
 
 
 def _in_order(chosen: BoolArray, times: IntArray) -> IntArray:

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from metro_env.errors import InputError
-from metro_env.files.messages import unknown
 from metro_env.line import OBJECTIVES, Line
+from metro_env.messages import unknown
 from metro_env.plan import Plan
 
 # In the objective's own count: one number for the line, or one for each depot named.

@@ -13,6 +13,8 @@ import pytest
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PACKAGES = ("metro_env", "exact", "agents", "metro_cli", "experiments")
+SUBPACKAGES = "compiling files generator pictures report gtfs graph engine envs".split()  # noqa: SIM905
+RULE_CODE = ("metro_env.choices", "metro_env.depots", "metro_env.problem")
 
 
 def examples(page):
@@ -36,17 +38,33 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def imports(path):
+    nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+    found = (node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom))
+    return [getattr(node, "module", None) or node.names[0].name for node in found]
+
+
 @pytest.mark.parametrize("package", PACKAGES[:-1])
 def test_imports_follow_the_layers(package):
     forbidden = PACKAGES[PACKAGES.index(package) + 1 :]
     if package == "exact":
-        forbidden += ("metro_env.envs", "metro_env.engine")
+        forbidden += ("metro_env.envs", "metro_env.engine", "metro_env.graph")
     for path in (ROOT / package).rglob("*.py"):
-        own_rules = ("metro_env.choices", "metro_env.depots") if "checker" in path.parts else ()
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                module = getattr(node, "module", None) or node.names[0].name
-                assert not module.startswith(forbidden + own_rules), f"{path} imports {module}"
+        own_rules = RULE_CODE if "checker" in path.parts else ()
+        for module in imports(path):
+            assert not module.startswith(forbidden + own_rules), f"{path} imports {module}"
+
+
+def test_the_subpackages_of_metro_env_stand_in_one_order():
+    package = ROOT / "metro_env"
+    assert {path.parent.name for path in package.glob("*/__init__.py")} == set(SUBPACKAGES)
+    upward = set()
+    for path in set(package.rglob("*.py")) - {package / "__init__.py"}:
+        own = path.relative_to(package).parts[0]
+        later = SUBPACKAGES[SUBPACKAGES.index(own) + 1 :] if own in SUBPACKAGES else SUBPACKAGES
+        names = tuple(f"metro_env.{name}." for name in later)
+        upward |= {(path.name, m) for m in imports(path) if f"{m}.".startswith(names)}
+    assert upward == {("plan.py", "metro_env.files.plan_file")}  # Plan.save, which is released
 
 
 def test_the_wheel_holds_every_file_of_the_packages(tmp_path):

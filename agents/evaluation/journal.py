@@ -10,7 +10,7 @@ from pathlib import Path
 
 from agents.evaluation.suites import Figures
 from agents.evaluation.trial import Attempt, Task
-from agents.learned import SHIPPED, WEIGHTS_FILE
+from agents.policies.learned import SHIPPED, WEIGHTS_FILE
 from metro_env.errors import InputError
 from metro_env.files.line_data import line_data
 

@@ -14,10 +14,10 @@ from pydantic import create_model
 from metro_env.errors import InputError
 from metro_env.files.atomic import write_text
 from metro_env.files.limits import MAX_FILE_BYTES
-from metro_env.files.messages import at
 from metro_env.files.schema import FORMAT, Document, Entry, validated
 from metro_env.files.tables import csv_text
 from metro_env.files.text import decode, read_bytes
+from metro_env.messages import at
 
 SUFFIXES = (".json", ".csv", ".png", ".svg", ".pdf")
 _Z = 1.96  # 95%

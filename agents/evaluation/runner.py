@@ -9,13 +9,13 @@ from agents.evaluation.results import Evaluation, Row
 from agents.evaluation.suites import Case, Figures, load_suite
 from agents.evaluation.trial import Attempt, Task
 from agents.evaluation.workers import run_here, run_on_cluster, run_on_cores
-from agents.loading import require_methods
+from agents.policies.loading import require_methods
 from exact.solver import require_time_limit
 from metro_env.errors import InputError
 from metro_env.files.line_file import as_line
-from metro_env.files.messages import unknown
 from metro_env.goal import with_objective
 from metro_env.line import Line, Objective
+from metro_env.messages import unknown
 
 DEFAULT_SUITE = "test-v1"
 

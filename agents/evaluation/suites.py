@@ -12,9 +12,9 @@ from pathlib import Path
 from exact import Result
 from metro_env.files.line_builder import build_line
 from metro_env.files.line_schema import LineDocument
-from metro_env.files.messages import unknown
 from metro_env.files.schema import validated
 from metro_env.line import Line
+from metro_env.messages import unknown
 
 FORMAT = 1
 FOLDER = Path(__file__).parent.parent / "suites"

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from agents.evaluation.suites import Figures
-from agents.solver import solve
+from agents.methods.solve import solve
 from metro_env.line import Line
 
 

@@ -10,11 +10,11 @@ from safetensors.torch import save
 
 from agents.training.network import ActionScoringPolicy
 from agents.training.settings import Settings
+from metro_env.engine.features import OBSERVATION_VERSION
 from metro_env.errors import InputError
-from metro_env.features import OBSERVATION_VERSION
 from metro_env.files.atomic import replacing
-from metro_env.files.messages import at
 from metro_env.files.schema import validated
+from metro_env.messages import at
 
 FORMAT = 1
 FILE = "checkpoint.safetensors"

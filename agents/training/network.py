@@ -1,4 +1,4 @@
-"""The policy network in torch. ``agents.learned`` is the same actor in NumPy."""
+"""The policy network in torch. ``agents.policies.learned`` is the same actor in NumPy."""
 
 from typing import Any
 
@@ -7,8 +7,8 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from agents.learned import Weights
-from metro_env.features import FEATURES
+from agents.policies.learned import Weights
+from metro_env.engine.features import FEATURES
 
 
 class _Encoder(nn.Module):

@@ -8,10 +8,10 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator
 
 from metro_env.errors import InputError
-from metro_env.files.messages import at, unknown
 from metro_env.files.schema import FORMAT, Count, Document, validated
 from metro_env.files.text import decode, read_bytes
 from metro_env.generator import FAMILIES, Family
+from metro_env.messages import at, unknown
 
 _MOST_BYTES = 1 << 20
 _Positive = Annotated[int, Field(ge=1)]

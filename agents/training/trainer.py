@@ -13,7 +13,7 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 
-from agents.learned import WEIGHTS_FILE, LearnedPolicy
+from agents.policies.learned import WEIGHTS_FILE, LearnedPolicy
 from agents.training import checkpoint
 from agents.training.checkpoint import Checkpoint
 from agents.training.network import ActionScoringPolicy

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from agents.evaluation.suites import load_suite
-from agents.playing import play
-from agents.policy import Policy
+from agents.policies.episode import play
+from agents.policies.protocol import Policy
 from metro_env.engine.network import build_network, plan_from_arcs
 from metro_env.files.atomic import replacing
 from metro_env.goal import with_objective

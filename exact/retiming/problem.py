@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact.problem import Problem
 from exact.retiming.events import NO_EVENT, Events, Ties, all_events, key_events
 from exact.retiming.propagation import EARLIER, LATER, UNLIMITED, pushed
 from metro_env.choices import allowed_arcs
 from metro_env.line import Line, Range
 from metro_env.plan import Plan
+from metro_env.problem import Problem
 from metro_env.timetable import BoolArray, IntArray
 
 # A shift of hours would let every train meet every other, and the problem grow as their square.

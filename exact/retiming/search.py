@@ -12,13 +12,13 @@ from exact.effort import Effort
 from exact.fewest_vehicles import Fewest, fewest_vehicles
 from exact.incumbent import Incumbent
 from exact.most_full_length import MostFullLength
-from exact.problem import Problem
 from exact.retiming.annealing import EXPLORE, EXPLORE_FULL_LENGTH, REFINE, TIDY, Annealer, Cooling
 from exact.retiming.model import JointModel
 from exact.retiming.problem import JointProblem, Solution
 from exact.solver import on_timetable
 from metro_env.goal import VehicleLimit, excess, rank
 from metro_env.plan import Plan
+from metro_env.problem import Problem
 
 _STEPS_A_TRAIN = 40  # in one cooling of the first round
 # A fresh start takes the coolings of one recipe in turn.

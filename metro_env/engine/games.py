@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from metro_env.engine.lookahead import new_lookahead
+from metro_env.compiling.interrupts import interrupt_deferred
+from metro_env.engine.features import FEATURES, LINE_ACTIONS, SHORTENING_ACTIONS, Observation
+from metro_env.engine.lookahead.outcomes import new_lookahead
 from metro_env.engine.network import plan_from_arcs
 from metro_env.engine.records import PULL_OUT, Network, new_state
 from metro_env.engine.stepping import REPORT, SKIP, Game, list_of, play, put
-from metro_env.features import FEATURES, LINE_ACTIONS, SHORTENING_ACTIONS, Observation
-from metro_env.interrupts import interrupt_deferred
 from metro_env.line import Line
 from metro_env.plan import Plan
 from metro_env.timetable import BoolArray, IntArray

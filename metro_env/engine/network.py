@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metro_env.choices import allowed_arcs, lanes
+from metro_env.choices import Arcs, allowed_arcs, lane_losses, lanes
 from metro_env.depots import DepotTable, depot_table, require_depot_plan
 from metro_env.engine.records import ARC, EVENT, PULL_OUT, SKIP, TRAIN, Network, Records
 from metro_env.line import Line
@@ -24,7 +24,7 @@ def build_network(line: Line, *, full_length_only: bool = False) -> Network:
     trains["next_alike"] = _next_alike(trains)
 
     leaving, arcs = _arcs(line, table, trains, steps, full_length_only)
-    skips, allowance, window_reach = _skips(line, steps, leaving, arcs)
+    skips, allowance, window_reach = _skips(line, rows, leaving, arcs)
     everyone = np.arange(len(rows))
     last_claim = everyone.copy()
     np.maximum.at(last_claim, arcs["source"], leaving)
@@ -92,23 +92,16 @@ def _arcs(
 
 
 def _skips(
-    line: Line, steps: IntArray, leaving: IntArray, arcs: Records
+    line: Line, rows: IntArray, leaving: IntArray, arcs: Records
 ) -> tuple[Records, Records, IntArray]:
     """The windows that each arc takes a train from, their allowances, and each arc's last rival."""
     found = [np.empty((3, 0), dtype=np.int64)]
     allowance: list[int] = []
     reach = np.zeros(len(arcs), dtype=np.int64)
+    by_row = Arcs(rows[arcs["source"]], rows[leaving], arcs["station"])
     for lane in lanes(line):
         count, of = len(lane.trains), lane.rule.of
-        position = lane.entry if lane.direction == "down" else len(line.stations) - 1 - lane.entry
-        slots = np.full(len(steps), -1)
-        slots[steps[lane.trains]] = np.arange(count)
-        lost = np.maximum(
-            np.where(position < arcs["start"], slots[leaving], -1),
-            np.where(position >= arcs["end"], slots[arcs["source"]], -1),
-        )
-        users = np.flatnonzero(lost >= 0)
-        slot = lost[users]
+        users, slot = lane_losses(line, lane, by_row)
         begin, end = np.maximum(slot - of + 1, 0), np.minimum(slot, count - of) + 1
         found.append(np.stack([users, begin + len(allowance), end + len(allowance)]))
         allowance += [of - lane.rule.at_least] * (count - of + 1)

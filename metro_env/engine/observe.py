@@ -6,27 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from metro_env.engine.lookahead import VEHICLE, Lookahead, try_arc
-from metro_env.engine.records import PULL_OUT, Network, Records, State, inlined, spliced
+from metro_env.compiling.decorators import inlined, spliced
+from metro_env.engine.features import FEATURE_LIMIT
+from metro_env.engine.records import PULL_OUT, Network, Records, State
 from metro_env.engine.rules import newly_shortened, spare, waiting
-from metro_env.features import FEATURE_LIMIT
 
 
 @spliced
-def observe(
-    network: Network, state: State, ahead: Lookahead, arcs: NDArray[np.int32], rows: Records
-) -> None:
+def observe(network: Network, state: State, arcs: NDArray[np.int32], rows: Records) -> None:
     """``arcs`` are the legal actions' arcs, and ``rows`` is all zero."""
     step = state.tally[0]["step"]
     for action in range(len(arcs)):
         _describe_train(network, state, step, arcs[0], rows[action])
         _describe_action(network, state, step, arcs[action], rows[action])
-        try_arc(network, state, ahead, action, arcs[action])
-    if len(ahead.totals):
-        _compare_outcomes(ahead.outcomes[: len(arcs)], rows)
-        for rule in range(len(ahead.totals)):
-            for action in range(len(arcs)):
-                rows[action]["by_rule"][rule] = arcs[action] == ahead.traces[rule, step]["arc"]
 
 
 @inlined
@@ -34,11 +26,11 @@ def _describe_train(network: Network, state: State, step: int, default: int, row
     train, trains = network.trains[step], len(network.trains)
     in_depot = spare(network, state, step)
     row["needs_vehicle"] = default == PULL_OUT and in_depot <= 0
-    row["waiting"] = _squash(waiting(network, state, step, -1))
+    row["waiting"] = squash(waiting(network, state, step, -1))
     if train["next_alike"] >= 0:
         taken = -1 if default == PULL_OUT else network.arcs[default]["source"]
-        row["waiting_next"] = _squash(waiting(network, state, train["next_alike"], taken))
-    row["spare"] = _squash(in_depot)
+        row["waiting_next"] = squash(waiting(network, state, train["next_alike"], taken))
+    row["spare"] = squash(in_depot)
     row["down"] = train["down"]
     row["progress"] = step / trains
     row["trains_left"] = min(trains - step, 400) / 400
@@ -63,37 +55,6 @@ def _describe_action(network: Network, state: State, step: int, index: int, row:
 
 
 @inlined
-def _compare_outcomes(outcomes: NDArray[np.int64], rows: Records) -> None:
-    best = _least(outcomes[0])
-    for action in range(len(outcomes)):
-        best = min(best, _least(outcomes[action]))
-    for action in range(len(outcomes)):
-        row, own = rows[action], _least(outcomes[action])
-        row["is_best"] = own == best
-        row["best_vehicles"], row["best_shortened"] = _gaps(own, best)
-        for rule in range(outcomes.shape[1]):
-            outcome = outcomes[action, rule]
-            row["vehicles"][rule], row["shortened"][rule] = _gaps(outcome, best)
-            regrets = _gaps(outcome, _least(outcomes[:, rule]))
-            row["vehicles_regret"][rule], row["shortened_regret"][rule] = regrets
-
-
-@inlined
-def _least(scores: NDArray[np.int64]) -> int:
-    least = scores[0]
-    for index in range(1, len(scores)):
-        least = min(least, scores[index])
-    return int(least)
-
-
-@inlined
-def _gaps(outcome: int, best: int) -> tuple[float, float]:
-    return _squash(outcome // VEHICLE - best // VEHICLE), _squash(
-        outcome % VEHICLE - best % VEHICLE
-    )
-
-
-@inlined
-def _squash(count: int) -> float:
+def squash(count: int) -> float:
     """Keeps one apart from none, and a hundred within a network's range."""
     return math.copysign(min(math.log1p(abs(count)), FEATURE_LIMIT), count) if count else 0.0

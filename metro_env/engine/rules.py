@@ -1,6 +1,7 @@
 """The rules of stage 2: what may be chosen for a train, and what choosing it does."""
 
-from metro_env.engine.records import PULL_OUT, Network, State, inlined
+from metro_env.compiling.decorators import inlined
+from metro_env.engine.records import PULL_OUT, Network, State
 
 
 @inlined
@@ -79,24 +80,11 @@ def decide(network: Network, state: State, step: int, index: int) -> tuple[int, 
             shortened = newly_shortened(network, state, step, index)
             state.marks[step]["start"] = arc["start"]
             state.marks[arc["source"]]["end"] = arc["end"]
-            _change_slack(network, state, index, -1)
+            change_slack(network, state, index, -1)
     elif network.counts_fleet:
         state.stocks[0, network.trains[step]["depot"]]["pending"] += 1
     fleet, depots = _settle(network, state, step)
     return shortened, fleet, depots
-
-
-@inlined
-def take_back(network: Network, state: State, step: int) -> None:
-    """Undo ``decide``, but for the depots' stocks."""
-    index = state.marks[step]["arc"]
-    if index != PULL_OUT:
-        source = network.arcs[index]["source"]
-        state.marks[source]["claimed"] = False
-        if index >= network.trains[step]["turns_begin"]:
-            state.marks[step]["start"] = network.trains[step]["first"]
-            state.marks[source]["end"] = network.trains[source]["last"]
-            _change_slack(network, state, index, 1)
 
 
 @inlined
@@ -111,7 +99,7 @@ def commit(network: Network, state: State, index: int) -> None:
 
 
 @inlined
-def _change_slack(network: Network, state: State, index: int, change: int) -> None:
+def change_slack(network: Network, state: State, index: int, change: int) -> None:
     arc = network.arcs[index]
     for skip in range(arc["skips_begin"], arc["skips_end"]):
         for window in range(network.skips[skip]["begin"], network.skips[skip]["end"]):

@@ -6,20 +6,18 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from metro_env.engine.lookahead import Lookahead, adopt, extend, score
-from metro_env.engine.observe import observe
-from metro_env.engine.records import (
-    PULL_OUT,
-    Network,
-    Records,
-    State,
-    entry,
-    inlined,
-    kernel,
-    spliced,
+from metro_env.compiling.decorators import entry, inlined, kernel, spliced
+from metro_env.engine.features import ROW
+from metro_env.engine.lookahead.outcomes import (
+    Lookahead,
+    adopt,
+    best_counts,
+    extend,
+    observe_outcomes,
 )
+from metro_env.engine.observe import observe
+from metro_env.engine.records import PULL_OUT, Network, Records, State
 from metro_env.engine.rules import commit, first_in, is_legal
-from metro_env.features import ROW
 
 # In place of an action: go to a new game's first decision, or leave a game alone.
 BEGIN, SKIP = -2, -3
@@ -89,7 +87,8 @@ def _advance(game: Game, rows: Records, report: Any) -> None:
         extend(network, state, game.ahead)
         count = _list_options(game)
         if count > 1 or game.every_train:
-            observe(network, state, game.ahead, game.options[:count], rows)
+            observe(network, state, game.options[:count], rows)
+            observe_outcomes(network, state, game.ahead, game.options[:count], rows)
             break
         _choose(game, game.options[0])
     rows[0]["legal"] = 1.0  # even at the end: an all-false mask would be sampled silently
@@ -131,11 +130,8 @@ def _add_legal(game: Game, count: int, first: int, end: int) -> int:
 
 @inlined
 def _report_counts(game: Game, report: Any) -> None:
-    network, totals = game.network, game.ahead.totals
-    best = totals[0] if len(totals) else game.state.tally[0]
-    for rule in range(1, len(totals)):
-        if _score(network, totals[rule]) < _score(network, best):
-            best = totals[rule]
+    network = game.network
+    best = best_counts(network, game.state, game.ahead)
     report["pullouts"], report["shortened"] = best["pullouts"], best["shortened"]
     report["fleet"] = best["fleet"]
     scale = len(network.trains) + 1
@@ -143,8 +139,3 @@ def _report_counts(game: Game, report: Any) -> None:
         report["cost"] = best["fleet"] + best["shortened"] / scale + best["pullouts"] / scale**2
     else:
         report["cost"] = best["pullouts"] + best["shortened"] / scale
-
-
-@inlined
-def _score(network: Network, tally: Any) -> int:
-    return score(network, tally["pullouts"], tally["shortened"], tally["fleet"])

@@ -10,11 +10,11 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
+from metro_env.engine.features import FEATURES, Observation
 from metro_env.engine.games import Games
 from metro_env.engine.stepping import BEGIN, SKIP
 from metro_env.envs.setup import Generator, Lines, LineSupply, observation_space
 from metro_env.errors import InputError
-from metro_env.features import FEATURES, Observation
 from metro_env.line import Objective
 from metro_env.timetable import BoolArray
 

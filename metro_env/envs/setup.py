@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from metro_env.engine.features import FEATURE_LIMIT, FEATURES
 from metro_env.engine.network import build_network
 from metro_env.engine.records import Network
 from metro_env.errors import InputError
-from metro_env.features import FEATURE_LIMIT, FEATURES
 from metro_env.files.line_file import as_line
 from metro_env.generator import FIRST_TRAINING_SEED, Family, find_family, generate_line
 from metro_env.goal import with_objective

@@ -6,11 +6,11 @@ import gymnasium as gym
 import numpy as np
 
 from metro_env.clock import format_clock
+from metro_env.engine.features import FEATURES, Observation
 from metro_env.engine.games import Games
 from metro_env.engine.stepping import BEGIN
 from metro_env.envs.setup import Generator, Lines, LineSupply, observation_space
 from metro_env.errors import InputError
-from metro_env.features import FEATURES, Observation
 from metro_env.line import Line, Objective
 from metro_env.plan import Connection, Plan
 from metro_env.timetable import BoolArray

@@ -13,10 +13,10 @@ from metro_env.files.line_schema import (
     PeriodEntry,
     StationEntry,
 )
-from metro_env.files.messages import Names, at, listed, unknown
 from metro_env.files.schema import item_key
 from metro_env.files.trains import TrainEntry, require_rising_times, timetable_of
 from metro_env.line import Depot, FeedSource, Line, Period, Station
+from metro_env.messages import Names, at, listed, unknown
 from metro_env.timetable import DIRECTIONS, Direction, Timetable
 
 _ONLY_SPEED = "normal"

@@ -12,7 +12,6 @@ from metro_env.files.limits import MAX_LINE_FILE_BYTES
 from metro_env.files.line_builder import build_line
 from metro_env.files.line_data import line_data
 from metro_env.files.line_schema import LineDocument
-from metro_env.files.messages import Names, at, shown, unknown
 from metro_env.files.schema import validated
 from metro_env.files.station_table import read_stations
 from metro_env.files.tables import csv_text
@@ -20,6 +19,7 @@ from metro_env.files.text import CODE_PAGE_MEND, decode, read_bytes
 from metro_env.files.timetable_table import read_timetable, timetable_rows
 from metro_env.files.toml_text import Comments, toml_text
 from metro_env.line import Line
+from metro_env.messages import Names, at, shown, unknown
 
 _BUILT_IN = Path(__file__).parent.parent / "lines"
 

@@ -15,11 +15,11 @@ from metro_env.files.limits import MAX_FILE_BYTES, MAX_TRAINS
 from metro_env.files.line_builder import build_line
 from metro_env.files.line_data import line_data
 from metro_env.files.line_schema import LineDocument
-from metro_env.files.messages import Names, at, unknown
 from metro_env.files.schema import FORMAT, Document, Entry, Name, Seconds, item_key, validated
 from metro_env.files.text import decode, read_bytes
 from metro_env.files.trains import Train, TrainEntry, timetable_of, train_entries
 from metro_env.line import Line
+from metro_env.messages import Names, at, unknown
 from metro_env.plan import Circulation, Plan
 from metro_env.timetable import Timetable
 

@@ -11,7 +11,7 @@ from pydantic_core import ErrorDetails
 from metro_env.clock import parse_clock
 from metro_env.errors import InputError
 from metro_env.files.limits import MAX_CLOCK, MAX_DURATION, MAX_STATIONS
-from metro_env.files.messages import shown, tidied, unknown
+from metro_env.messages import shown, tidied, unknown
 
 FORMAT = 1
 

@@ -8,9 +8,9 @@ from metro_env.clock import parse_clock
 from metro_env.errors import InputError
 from metro_env.files.limits import MAX_STATIONS, within_limit
 from metro_env.files.line_schema import StationEntry
-from metro_env.files.messages import at, folded, shown, unknown
 from metro_env.files.schema import validated
 from metro_env.files.tables import NOTE_COLUMNS, column_key, read_table
+from metro_env.messages import at, folded, shown, unknown
 
 _NAME_COLUMNS = ("name", "station", "station_name")
 _OTHER_NAMES = dict.fromkeys(_NAME_COLUMNS, "name") | {"latitude": "lat", "longitude": "lon"}

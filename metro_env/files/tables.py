@@ -15,8 +15,8 @@ from metro_env.clock import format_clock
 from metro_env.errors import InputError
 from metro_env.files.atomic import replacing
 from metro_env.files.limits import MAX_FILE_BYTES
-from metro_env.files.messages import folded, tidied
 from metro_env.files.text import CODE_PAGE_MEND, decode, read_bytes
+from metro_env.messages import folded, tidied
 
 _TITLE_ROWS = 50  # how far down the header may be
 _MOST_EMPTY_ROWS = 10_000  # Excel can store formats down to its millionth row

@@ -4,7 +4,7 @@ import codecs
 from pathlib import Path
 
 from metro_env.errors import InputError
-from metro_env.files.messages import shown
+from metro_env.messages import shown
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (

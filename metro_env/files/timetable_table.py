@@ -8,9 +8,9 @@ from pathlib import Path
 from metro_env.clock import format_clock, parse_clock
 from metro_env.errors import InputError
 from metro_env.files.limits import MAX_TRAINS, within_limit
-from metro_env.files.messages import Names, at, unknown
 from metro_env.files.tables import NOTE_COLUMNS, Cell, Table, column_key, read_table
 from metro_env.files.trains import Train, require_rising_times, timetable_of
+from metro_env.messages import Names, at, unknown
 from metro_env.timetable import DIRECTIONS, Direction, Timetable
 
 _TRAIN_COLUMNS = ("train", "id", "train_id")

@@ -10,8 +10,8 @@ from pydantic import Field
 from metro_env.clock import format_clock
 from metro_env.errors import InputError
 from metro_env.files.limits import MAX_TRAINS, within_limit
-from metro_env.files.messages import Names
 from metro_env.files.schema import DirectionName, Entry, Name, Times
+from metro_env.messages import Names
 from metro_env.timetable import OUTSIDE_SPAN, Timetable
 
 

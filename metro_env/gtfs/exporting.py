@@ -12,9 +12,9 @@ from os import PathLike
 from metro_env.clock import format_clock
 from metro_env.errors import InputError
 from metro_env.files.atomic import replacing
-from metro_env.files.messages import listed, unknown
 from metro_env.gtfs.services import WEEKDAYS, parse_date
 from metro_env.line import FeedSource, Line
+from metro_env.messages import listed, unknown
 from metro_env.plan import Plan
 from metro_env.timetable import DIRECTIONS, Direction
 from metro_env.vehicles import deal_vehicles

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from metro_env.errors import InputError
-from metro_env.files.messages import at, folded, listed, unknown
 from metro_env.gtfs.services import Calendar, day_name
 from metro_env.gtfs.tables import FeedTables, whole_number
 from metro_env.gtfs.trips import Trip, frequency_departures, with_calls
+from metro_env.messages import at, folded, listed, unknown
 
 # GTFS's route types, then the hundreds of its extended ones.
 _RAIL_TYPES = {0: "tram", 1: "metro", 2: "rail", 5: "cable tram", 7: "funicular", 12: "monorail"}

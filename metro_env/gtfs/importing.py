@@ -11,7 +11,6 @@ from metro_env.errors import InputError
 from metro_env.files.atomic import write_texts
 from metro_env.files.limits import MAX_DURATION, MAX_STATIONS, within_limit
 from metro_env.files.line_file import line_texts
-from metro_env.files.messages import Names, at, listed
 from metro_env.files.plan_file import plan_text
 from metro_env.files.toml_text import Comments
 from metro_env.files.trains import timetable_of
@@ -25,6 +24,7 @@ from metro_env.gtfs.stations import Stations, merge_stops
 from metro_env.gtfs.trips import Trip
 from metro_env.gtfs.turns import Blocks, Turns, infer_turns
 from metro_env.line import FeedSource, FrequencyRules, Line, Station
+from metro_env.messages import Names, at, listed
 from metro_env.plan import Plan
 from metro_env.timetable import Direction, Timetable
 

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from metro_env.files.limits import MAX_TRAINS
-from metro_env.files.messages import listed
 from metro_env.files.toml_text import Comments
 from metro_env.gtfs.stations import NEAR_METRES, Stations
 from metro_env.gtfs.trips import Trip
 from metro_env.gtfs.turns import LONGEST_STAND, USUAL_TURNAROUND, Turns
 from metro_env.line import Line
+from metro_env.messages import listed
 from metro_env.plan import Plan
 
 _QUICKEST_REAL_TURN = 30

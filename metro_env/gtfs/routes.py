@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from metro_env.errors import InputError
-from metro_env.files.messages import at, folded, listed
 from metro_env.gtfs.feed import Feed
 from metro_env.gtfs.services import parse_date
 from metro_env.gtfs.trips import Trip
+from metro_env.messages import at, folded, listed
 
 
 class RouteSummary(NamedTuple):

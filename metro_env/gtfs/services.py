@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from metro_env.errors import InputError
-from metro_env.files.messages import at
 from metro_env.gtfs.tables import FeedTables
+from metro_env.messages import at
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _DAYS_SEARCHED = 400  # of each service; some feeds run to 2099

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from metro_env.errors import InputError
 from metro_env.files.limits import MAX_STATIONS, within_limit
-from metro_env.files.messages import folded
 from metro_env.gtfs.feed import Stop
 from metro_env.gtfs.trips import Trip
+from metro_env.messages import folded
 
 NEAR_METRES = 200
 _LOOSELY_NEAR_METRES = 600  # for stops with one name, and a terminal's two sides

@@ -12,8 +12,8 @@ from typing import IO
 
 from metro_env.errors import InputError
 from metro_env.files.limits import MAX_FEED_BYTES
-from metro_env.files.messages import at, tidied
 from metro_env.files.text import known_encoding, marked_encoding, not_unicode
+from metro_env.messages import at, tidied
 
 _NEEDED = ("routes.txt", "trips.txt", "stops.txt", "stop_times.txt")
 _READ = (*_NEEDED, "agency.txt", "calendar.txt", "calendar_dates.txt", "frequencies.txt")

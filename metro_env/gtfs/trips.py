@@ -9,8 +9,8 @@ from typing import NamedTuple
 from metro_env.clock import format_clock, parse_clock
 from metro_env.errors import InputError
 from metro_env.files.limits import MAX_STATIONS, MAX_TRAINS, within_limit
-from metro_env.files.messages import at
 from metro_env.gtfs.tables import FeedTables, whole_number
+from metro_env.messages import at
 
 _DAY = 24 * 3600
 _clock = lru_cache(maxsize=2**16)(parse_clock)

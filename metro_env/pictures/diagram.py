@@ -93,6 +93,19 @@ def diagram_rgb(plan: Plan, trains: BoolArray | None = None) -> NDArray[np.uint8
         return np.array(figure.canvas.buffer_rgba())[:, :, :3].copy()  # type: ignore[attr-defined]
 
 
+def draw_excerpt(part: "SubFigure", plan: Plan, row: tuple[float, float]) -> "Axes":
+    """A low diagram of some hours, which names only the stations where trains start and end."""
+    axes, heights = part.subplots(), station_heights(plan.timetable)
+    _draw_row(axes, plan, heights, _layers(plan, heights), row)
+    key = key_stations(plan)
+    axes.set_yticks(heights[key], [label_text(plan.line.stations[s].name, 24) for s in key])
+    axes.tick_params("y", labelsize=9, labelcolor=COLORS["ink"], grid_color=COLORS["muted"])
+    for label in axes.get_yticklabels():
+        label.set_fontweight("normal")
+    _add_legend(part, axes)
+    return axes
+
+
 def _names(plan: Plan) -> list[str]:
     return [plan.line.name, *plan.line.station_names]
 
@@ -126,7 +139,11 @@ def _draw_plan(
         color=COLORS["muted"],
         fontsize=10,
     )
-    handles, names = all_axes[0].get_legend_handles_labels()
+    _add_legend(part, all_axes[0])
+
+
+def _add_legend(part: "SubFigure", axes: "Axes") -> None:
+    handles, names = axes.get_legend_handles_labels()
     legend = part.legend(handles, names, loc="outside lower center", ncols=len(names))
     for line in legend.get_lines():
         line.set_linewidth(1.6)

@@ -1,41 +1,114 @@
-"""The trade-off plot: what each vehicle saved costs in full-length trains."""
+"""The trade-off picture: what short turns save in vehicles, and what they cost in trains."""
 
 from collections.abc import Sequence
 from os import PathLike
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from metro_env.errors import InputError
+from metro_env.goal import count_in_words
 from metro_env.pictures.canvas import COLORS, label_text, new_figure, picture_suffix, save_figure
+from metro_env.pictures.diagram import draw_excerpt
+from metro_env.pictures.geometry import Turn, clock, station_heights, time_range, turns
 from metro_env.plan import Plan
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import SubFigure
 
 _MOST_LABELS = 16
+_EXCERPT_SECONDS = 90 * 60
 
 
 def save_tradeoff(plans: Sequence[Plan], path: str | PathLike[str]) -> None:
-    """Plot plans of one line, vehicles against full-length trains. Proven points are filled."""
+    """Plot plans of one line, vehicles against full-length trains. Proven points are filled.
+
+    Beside that go the vehicles through the day of the leanest plan and the fullest, and below, the
+    leanest plan's first short turns.
+    """
     picture_suffix(path)
     if not plans:
         raise InputError("a trade-off plot needs at least one plan")
     ordered = sorted(plans, key=lambda plan: (plan.vehicles, plan.full_length))
-    line, trains = ordered[0].line, ordered[0].trains
-    with new_figure(7.5, 4.6, [line.name]) as figure:
-        axes = figure.subplots()
-        axes.axhline(trains, color=COLORS["muted"], linewidth=0.8, linestyle="--")
-        _draw_points(axes, ordered)
-        axes.set_title(label_text(line.name, 60), loc="left", fontsize=12, pad=12)
-        axes.set_xlabel("Fleet" if line.objective == "fleet" else "Pull-outs")
-        axes.set_ylabel(f"Full-length trains, of {trains}")
-        axes.set_xlim(ordered[0].vehicles - 0.6, ordered[-1].vehicles + 0.6)
-        lowest = min(plan.full_length for plan in ordered)
-        margin = max(1.0, 0.1 * (trains - lowest))
-        axes.set_ylim(lowest - margin, trains + margin)
-        axes.locator_params(integer=True, min_n_ticks=1)
-        axes.grid(axis="y")
-        axes.legend(loc="lower right")
-        save_figure(figure, path)
+    lean, full = ordered[0], ordered[-1]
+    short_turns = [turn for turn in turns(lean) if turn.short]
+    names = [lean.line.name, *lean.line.station_names]
+    with new_figure(12.8, 7.2 if short_turns else 4.0, names) as figure:
+        parts = figure.subfigures(1 + bool(short_turns), 1, squeeze=False)[:, 0]
+        figure.suptitle(_headline(lean, full), x=0.008, ha="left", fontsize=14, weight="bold")
+        curve, day = parts[0].subplots(1, 2)
+        _draw_curve(curve, ordered)
+        _draw_day(day, lean, full)
+        if short_turns:
+            _draw_short_turns(parts[1], lean, short_turns)
+        save_figure(figure, path, dpi=125)
+
+
+def _headline(lean: Plan, full: Plan) -> str:
+    name, fewest = label_text(lean.line.name, 40), count_in_words(lean.line, lean.vehicles)
+    if lean.vehicles == full.vehicles:
+        return f"{name}: {fewest}, with {lean.full_length} of {lean.trains} trains full-length"
+    shortened = f"{lean.trains - lean.full_length} of {lean.trains} trains"
+    return f"{name}: {fewest} in place of {full.vehicles}, by shortening {shortened}"
+
+
+def _draw_curve(axes: "Axes", plans: list[Plan]) -> None:
+    trains = plans[0].trains
+    axes.axhline(trains, color=COLORS["muted"], linewidth=0.8, linestyle="--")
+    _draw_points(axes, plans)
+    axes.set_title("What each vehicle costs", loc="left", fontsize=11)
+    axes.set_xlabel("Fleet" if plans[0].line.objective == "fleet" else "Pull-outs")
+    axes.set_ylabel(f"Full-length trains, of {trains}")
+    axes.set_xlim(plans[0].vehicles - 0.6, plans[-1].vehicles + 0.6)
+    lowest = min(plan.full_length for plan in plans)
+    margin = max(1.0, 0.15 * (trains - lowest))
+    axes.set_ylim(lowest - margin, trains + margin)
+    axes.locator_params(integer=True, min_n_ticks=1)
+    axes.grid(axis="y")
+    axes.legend(loc="lower right")
+
+
+def _draw_day(axes: "Axes", lean: Plan, full: Plan) -> None:
+    counts_fleet = lean.line.objective == "fleet"
+    for plan, color in ((full, "muted"), (lean, "short"))[lean is full :]:
+        events = [(hold.start, 1) for hold in plan.holds]
+        events += [(hold.end, -counts_fleet) for hold in plan.holds]
+        times, changes = np.array(sorted(events)).T
+        shortened = plan.trains - plan.full_length
+        label = f"{count_in_words(plan.line, plan.vehicles)}, {shortened} trains shortened"
+        axes.step(times, changes.cumsum(), where="post", color=COLORS[color], label=label)
+    begins, ends = time_range(full)
+    step = 3600 * (1 + (ends - begins) // (9 * 3600))
+    ticks = range(-(-begins // step) * step, ends, step)
+    axes.set_xticks(ticks, [clock(tick) for tick in ticks])
+    axes.set_title("When they are saved", loc="left", fontsize=11)
+    axes.set_ylabel("Vehicles out of the depots" if counts_fleet else "Pull-outs so far")
+    axes.set_ylim(bottom=0)
+    axes.locator_params("y", integer=True)
+    axes.grid(axis="y")
+    axes.legend(loc="lower center")
+
+
+def _draw_short_turns(part: "SubFigure", plan: Plan, short_turns: list[Turn]) -> None:
+    times = plan.timetable
+    turn = min(short_turns, key=lambda each: each.arrival.time)
+    begins = max(time_range(plan)[0], turn.arrival.time - _EXCERPT_SECONDS // 3)
+    axes = draw_excerpt(part, plan, (begins, begins + _EXCERPT_SECONDS))
+    height = station_heights(times)[turn.arrival.station]
+    skipped = times.last_arrivals[turn.arriving] - turn.arrival.time
+    skipped += turn.departure.time - times.first_departures[turn.leaving]
+    axes.annotate(
+        f"{label_text(times.ids[turn.arriving], 20)} turns early and goes on as "
+        f"{label_text(times.ids[turn.leaving], 20)},\n"
+        f"which spares its vehicle {skipped / 60:.0f} minutes",
+        ((turn.arrival.time + turn.departure.time) / 2, height),
+        (begins + _EXCERPT_SECONDS / 40, 0.5),
+        va="center",
+        bbox={"boxstyle": "round,pad=0.4", "facecolor": "white", "edgecolor": COLORS["ink"]},
+        arrowprops={"arrowstyle": "->", "color": COLORS["ink"]},
+    )
+    axes.set_title("How: the first short turns of the leanest plan", loc="left", fontsize=11)
 
 
 def _draw_points(axes: "Axes", plans: list[Plan]) -> None:

@@ -4,18 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import agents
 import exact
-from agents.annealing import Terms, Walk
-from agents.baselines import Random
-from agents.playing import play
+from agents.methods.table import METHODS
 from metro_env import InputError, NoPlanError, action_features, load_line, load_plan
-from metro_env.engine.network import build_network, plan_from_arcs
+from metro_env.engine.network import build_network
 from metro_env.goal import rank
-from tests.odd_lines import DATA, any_lines, odd_line, short_day
+from tests.odd_lines import DATA, odd_line, short_day
 
 LINE_8 = load_line("shanghai-line8")
 
@@ -43,10 +39,17 @@ def test_an_improvement_is_never_worse(worse, better, objective):
         assert rank(second)[:2] <= rank(first)[:2]
 
 
-def test_hybrid_out_of_time_keeps_the_agents_plan():
-    result = agents.solve(LINE_8, time_limit=0.01)
+def test_hybrid_out_of_time_keeps_the_graphs_plan():
+    result = agents.solve(LINE_8, objective="fleet", time_limit=0.01)
     assert (result.method, result.status) == ("hybrid", "feasible")
-    assert rank(result.plan) <= rank(agents.solve(LINE_8, "ppo").plan)
+    assert rank(result.plan) <= rank(agents.solve(LINE_8, "graph", objective="fleet").plan)
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_every_method_of_the_table_plans_and_is_in_the_help(name, metro):
+    result = agents.solve(short_day(1), name, time_limit=5)
+    assert (result.method, exact.check(result.plan).valid) == (name, True)
+    assert name in metro("solve", "--help")[1]
 
 
 def test_hybrid_keeps_a_better_start():
@@ -69,19 +72,7 @@ def test_hybrid_plans_what_the_agent_cannot():
     pytest.fail("no line needed a connection")
 
 
-@given(any_lines(), st.integers(0, 99), st.integers(0, 20))
-def test_annealing_keeps_plans_valid_and_counts_them_rightly(line, seed, limit):
-    network = build_network(line)
-    start = play(Random(seed), line, network).arcs
-    walk = Walk(network, start, limit)
-    walk.run(5, Terms(temperature=2.0, vehicle_price=0.0), seed)
-    before, after = (plan_from_arcs(line, network, arcs) for arcs in (start, walk.best_arcs))
-    assert exact.check(after).violations == ()
-    assert walk.best_rank[:2] == (max(after.vehicles, limit), after.trains - after.full_length)
-    assert rank(after, limit)[:2] <= rank(before, limit)[:2]
-
-
-@pytest.mark.parametrize("method", ["ppo", "ppo-search"])
+@pytest.mark.parametrize("method", ["ppo", "graph", "ppo-search"])
 def test_spare_vehicles_buy_full_length_trains(method):
     plans = [agents.solve(LINE_8, method, vehicles=n, time_limit=2).plan for n in (65, 68, 71)]
     assert [plan.pullouts for plan in plans] == [65, 68, 71]
@@ -144,7 +135,7 @@ def test_retiming_is_never_worse_than_two_stages(method):
         ({"method": "rule.py"}, "rule.py:my_policy"),
         ({"method": "math:nothing"}, "unknown name in math"),
         ({"method": "math:pi"}, "neither a function"),
-        ({"method": "ppo", "vehicles": {"S1 depot": 3}}, "needs the method exact or hybrid"),
+        ({"method": "ppo", "vehicles": {"S1 depot": 3}}, "method graph, exact or hybrid"),
         ({"objective": "fleeet"}, "did you mean 'fleet'"),
         ({"max_shift": -1}, "0 or more"),
     ],

@@ -11,7 +11,7 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 import agents
-from agents.learned import SHIPPED, LearnedPolicy
+from agents.policies.learned import SHIPPED, LearnedPolicy
 from agents.training import ActionScoringPolicy, MetroVecEnv, Settings, load_settings, train
 from agents.training.checkpoint import Checkpoint
 from metro_env import Family, InputError

@@ -26,9 +26,9 @@ def test_the_table_has_every_route_and_a_second_run_plans_nothing(feeds, tmp_pat
     arguments = [str(feeds), "--agent", "greedy", "--out", str(out)]
     real_routes.main(arguments)
     table = out.with_suffix(".md").read_text(encoding="utf-8")
-    assert "| blocks-R | 4 | 0 | 2 | 2 | 2 | 2 | 2 |  |" in table
+    assert "| blocks-R | 4 | 0 | 2 | 2 | 2 | 2 | 2 | 2 | 2 |  |" in table
     assert "Refused: route R is not one line: 1 of its trips run on a branch" in table
-    assert "on 2 of 2 lines" in table
+    assert "Of 2 lines, greedy reaches the MILP's fleet on 2 all full-length" in table
     stored = json.loads(out.read_bytes())
     monkeypatch.delattr(real_routes, "_plan")
     real_routes.main(arguments)

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 import exact
 from metro_env import FAMILIES, InputError, NoPlanError, action_features, generate_line
-from metro_env.engine.lookahead import HORIZON, RULES
-from metro_env.features import LOOKAHEAD_RULES
+from metro_env.engine.features import LOOKAHEAD_RULES
+from metro_env.engine.lookahead.outcomes import HORIZON, RULES
 from metro_env.generator import FIRST_TRAINING_SEED, Family
-from tests.odd_lines import any_lines, odd_line, odd_lines, short_day, valid_plans
+from tests.odd_lines import DATA, any_lines, odd_line, odd_lines, short_day, valid_plans
 
 IDS = ["MetroLine-v0", "MetroShortening-v0"]
 SHORT = Family(trains=(40, 60), stations=(7, 10))
@@ -205,3 +205,16 @@ def test_every_family_is_seeded_and_within_its_ranges(family):
     assert (len(line.depots), line.given_timetable is not None) == (ranges.depots, ranges.irregular)
     _, plan = episode(gym.make("MetroShortening-v0", line=line, lookahead=False), lambda *_: 1)
     assert exact.check(plan).valid
+
+
+@pytest.mark.parametrize(
+    "path", sorted((DATA / "observation-1").glob("*.npz")), ids=lambda p: p.stem
+)
+def test_a_released_episode_replays_exactly(path):
+    stored = np.load(path)
+    names = {name: stored[name].item() for name in ("generator", "objective")}
+    env = gym.make(stored["environment"].item(), **names)
+    first, _ = env.reset(seed=stored["seed"].item())
+    observations, rewards, *_ = zip(*map(env.step, stored["actions"]), strict=True)
+    assert np.array_equal([first, *observations], stored["observations"])
+    assert np.array_equal(rewards, stored["rewards"])

@@ -130,6 +130,15 @@ def test_the_tradeoff_tells_proven_points_from_the_rest(saved):
     assert (drawn["Proven optimal"], drawn["Not proven"]) == ([[71, 620]], [[63, 492]])
 
 
+def test_the_tradeoff_fits_a_screen_and_says_what_the_short_turns_buy(tmp_path, request):
+    plans = [first_in_first_out(table_7().line), table_7()]
+    save_tradeoff(plans, tmp_path / "tradeoff.png")
+    assert Image.open(tmp_path / "tradeoff.png").size == (1600, 900)
+    saved = request.getfixturevalue("saved")
+    save_tradeoff(plans, "unused.png")
+    assert "63 pull-outs in place of 71, by shortening 128 of 620" in saved[0].get_suptitle()
+
+
 def test_a_tradeoff_of_one_plan_is_drawn_and_of_none_is_refused(tmp_path):
     save_tradeoff([short_turn_plan()], tmp_path / "one.png")
     assert has_color(np.array(Image.open(tmp_path / "one.png")), "down")

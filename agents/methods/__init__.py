@@ -1,0 +1,1 @@
+"""The ways to plan a line. ``table`` lists them, and ``solve`` runs any."""

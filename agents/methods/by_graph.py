@@ -1,0 +1,31 @@
+"""``graph`` and ``ppo-search``."""
+
+from dataclasses import replace
+
+from agents.methods.by_policy import play_policy
+from agents.methods.graph_run import GraphRun
+from agents.methods.request import Request
+from agents.methods.table import METHODS
+from exact.result import Result
+from metro_env.line import Line
+
+_WRAP_UP_SHARE = 0.02  # of the search's time, to read out the plan
+
+
+def plan_at_once(line: Line, name: str, request: Request) -> Result:
+    run = GraphRun(line, request)
+    run.plan_once()
+    return run.result(name)
+
+
+def search_from_policy(line: Line, name: str, request: Request) -> Result:
+    """The policy's plan is the first to beat. The search ends early once nothing can."""
+    seconds = request.seconds_for(METHODS[name].seconds) * (1 - _WRAP_UP_SHARE)
+    played = play_policy(line, "ppo", replace(request, vehicles=None))
+    run = GraphRun(line, request, spent=played.seconds)
+    run.interrupted |= played.interrupted
+    run.offer(played.plan)
+    run.plan_once(seconds)
+    while run.improve(seconds):
+        pass
+    return run.result(name)

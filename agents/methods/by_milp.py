@@ -1,0 +1,50 @@
+"""``exact`` and ``hybrid``."""
+
+from dataclasses import replace
+
+from agents.methods.request import Request
+from agents.methods.table import METHODS
+from exact.result import Result, checked
+from exact.solver import Known, solve_knowing
+from metro_env.line import Line
+
+# Of hybrid's time: for widening graphs that reach their cap, and for searching whole ones.
+_WIDENING_SHARE, _SEARCH_SHARE = 0.02, 0.5
+_NOTHING = Known()
+
+
+def solve_alone(line: Line, name: str, request: Request, known: Known = _NOTHING) -> Result:
+    return solve_knowing(
+        line,
+        known,
+        full_length_only=request.full_length_only,
+        vehicles=request.vehicles,
+        time_limit=request.seconds_for(METHODS[name].seconds),
+        start=request.start,
+        solver=request.solver,
+        threads=request.threads,
+        progress=request.progress,
+    )
+
+
+def prove_graph_plan(line: Line, name: str, request: Request) -> Result:
+    """The graph proves what it can. The MILP goes on from its plan and its bounds."""
+    from agents.methods.graph_run import GraphRun  # late: it loads Numba
+
+    seconds = request.seconds_for(METHODS[name].seconds)
+    run = GraphRun(line, request)
+    standings = run.standings
+    run.plan_once(seconds)
+    if standings.price_bound is None:
+        run.improve(_WIDENING_SHARE * seconds)
+    while standings.price_bound is not None and run.improve(_SEARCH_SHARE * seconds):
+        pass
+    if run.is_optimal or run.is_refuted or run.interrupted or standings.is_infeasible:
+        return run.result(name)
+    spent, known = (
+        run.seconds,
+        Known(standings.vehicles_bound or 0, round(standings.price_bound or 0)),
+    )
+    rest = replace(request, start=run.plan, time_limit=max(seconds - spent, 1e-3))
+    result = solve_alone(line, name, rest, known)
+    return checked(replace(result, method=name, seconds=result.seconds + spent))

@@ -1,0 +1,126 @@
+"""One use of the choice graph, from a request to a checked result."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+
+from agents.methods.request import Request
+from agents.methods.warm_up import warm_up
+from exact.result import Result, checked
+from exact.solver import on_timetable_of, too_few
+from metro_env.depots import depot_obstacle
+from metro_env.errors import NoPlanError
+from metro_env.goal import count_in_words
+from metro_env.graph.planner import Planner
+from metro_env.line import Line
+from metro_env.plan import Plan
+from metro_env.problem import Problem
+
+_LEAST_SECONDS = 1.0  # that the first rounds get, however short the time limit
+
+
+class GraphRun:
+    """Its clock starts once the kernels are loaded. Ctrl-C ends its rounds, and loses nothing."""
+
+    def __init__(self, line: Line, request: Request, spent: float = 0.0) -> None:
+        self.interrupted = warm_up(request.progress, graph=True)
+        self._began = time.monotonic() - spent
+        self._line, self._request, start = line, request, request.start
+        timed = line if start is None else on_timetable_of(start, line, request.full_length_only)
+        self._max_shift = start.max_shift if start else 0
+        self._problem = Problem(timed, full_length_only=request.full_length_only)
+        self._planner = Planner(self._problem, request.vehicles)
+        self.standings = self._planner.standings
+        if start:
+            self.offer(start)
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._began
+
+    @property
+    def plan(self) -> Plan | None:
+        """The best so far, which may be over the limit on vehicles."""
+        if self.standings.best is None:
+            return None
+        plan = self._problem.plan(self.standings.best.used)
+        return replace(plan, line=self._line, max_shift=self._max_shift)
+
+    @property
+    def is_optimal(self) -> bool:
+        """On the timetable that is planned on."""
+        standings, best = self.standings, self.standings.best
+        if best is None or best.excess or not standings.is_settled:
+            return False
+        # Pull-outs, the fleet's last term, are proven fewest only for given short turns.
+        return standings.limit is not None or not self._problem.counts_fleet or best.price == 0
+
+    @property
+    def is_refuted(self) -> bool:
+        """No plan keeps a limit that is one number."""
+        limit, bound = self._request.vehicles, self.standings.vehicles_bound
+        return limit is not None and not isinstance(limit, Mapping) and (bound or 0) > limit
+
+    def offer(self, plan: Plan) -> None:
+        self.standings.offer(self._problem.arcs_of(plan))
+
+    def plan_once(self, seconds: float = float("inf")) -> None:
+        with self._until_interrupted():
+            self._planner.plan(self._later_than(max(seconds, _LEAST_SECONDS)))
+
+    def improve(self, seconds: float) -> bool:
+        """One more round, until so long after the start. Returns whether more may help."""
+        best, progress = self.standings.best, self._request.progress
+        if progress and best:
+            vehicles = count_in_words(self._line, best.vehicles)
+            progress(f"{vehicles} and {best.price:.0f} shortened so far ({self.seconds:.0f} s)")
+        with self._until_interrupted():
+            return not self.interrupted and self._planner.improve(self._later_than(seconds))
+        return False
+
+    def result(self, name: str) -> Result:
+        """Raises ``NoPlanError`` if no plan within the limit was found."""
+        standings, plan = self.standings, self.plan
+        if plan is None or standings.best is None or standings.best.excess:
+            raise NoPlanError(f"{self._line.name}: {self._why_no_plan(name)}")
+        result = Result(plan, name, "feasible", self.seconds, interrupted=self.interrupted)
+        if self._max_shift:  # a proof holds for one timetable, where any shift may do
+            return checked(result)
+        shortened = 0 if standings.best.price == 0 else standings.price_bound
+        return checked(
+            replace(
+                result,
+                status="optimal" if self.is_optimal else "feasible",
+                vehicles_bound=standings.vehicles_bound,
+                full_length_bound=None if shortened is None else plan.trains - round(shortened),
+            )
+        )
+
+    def _why_no_plan(self, name: str) -> str:
+        standings, line, limit = self.standings, self._line, self._request.vehicles
+        if standings.is_infeasible:
+            return f"no plan exists: {depot_obstacle(line, self._problem.depots)}"
+        if standings.leanest is None or standings.limit is None or isinstance(limit, Mapping):
+            return f"{name} found no plan, though one may exist. The method exact finds out"
+        found = standings.leanest.vehicles
+        if self.is_refuted:
+            return too_few(line, standings.limit, standings.vehicles_bound or 0, found)
+        return found_too_many(name, line, standings.limit, found)
+
+    def _later_than(self, seconds: float) -> Callable[[], bool]:
+        return lambda: self.seconds > seconds
+
+    @contextmanager
+    def _until_interrupted(self) -> Iterator[None]:
+        try:
+            yield
+        except KeyboardInterrupt:
+            self.interrupted = True
+
+
+def found_too_many(name: str, line: Line, limit: int, found: int) -> str:
+    return (
+        f"{name} found no plan with {count_in_words(line, limit)}; it needs {found}. "
+        "The method exact finds the least"
+    )

@@ -1,0 +1,13 @@
+"""Run a method of the table, or a user's policy, on the line's own timetable."""
+
+from pkgutil import resolve_name
+
+from agents.methods.request import MethodOrPolicy, Request
+from agents.methods.table import method_of
+from exact.result import Result
+from metro_env.line import Line
+
+
+def run_method(line: Line, method: MethodOrPolicy, request: Request) -> Result:
+    result: Result = resolve_name(method_of(method).planner)(line, method, request)
+    return result

@@ -1,0 +1,66 @@
+"""Plan a line with any method."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike, fspath
+
+from agents.methods.by_retiming import jointly, on_retimed
+from agents.methods.request import MethodOrPolicy, Progress, Request
+from agents.methods.running import run_method
+from agents.methods.table import DEFAULT_METHOD, method_of, names_where
+from exact.backend import find_solver
+from exact.result import Result, checked
+from exact.solver import require_time_limit
+from metro_env.errors import InputError
+from metro_env.files.line_file import as_line
+from metro_env.goal import VehicleLimit, require_limit, with_objective
+from metro_env.line import Line, Objective
+from metro_env.plan import Plan
+
+
+def solve(
+    line: Line | str | PathLike[str],
+    method: MethodOrPolicy = DEFAULT_METHOD,
+    *,
+    objective: Objective | None = None,
+    full_length_only: bool = False,
+    vehicles: VehicleLimit | None = None,
+    max_shift: int = 0,
+    time_limit: float | None = None,
+    seed: int = 0,
+    start: Plan | None = None,
+    solver: str = "highs",
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Plan a line, and check the plan. The arguments are those of ``metro solve``.
+
+    The time limit is by default 60 s, 2 s for ``ppo-search``, and 120 s with ``max_shift``.
+    Raises ``NoPlanError`` if there is no plan, and ``InputError`` for bad arguments.
+    """
+    line = with_objective(as_line(line), objective)
+    method = fspath(method) if isinstance(method, PathLike) else method
+    require_limit(line, vehicles)
+    find_solver(solver)
+    if time_limit is not None:
+        require_time_limit(time_limit)
+    for name, value in (("max_shift", max_shift), ("seed", seed)):
+        if value < 0:
+            raise InputError(f"{name} is {value}, but must be 0 or more")
+    entry = method_of(method)
+    if start is not None and not entry.takes_start:
+        takers = names_where(lambda each: each.takes_start)
+        raise InputError(f"a plan to start from needs the method {takers}")
+    if isinstance(vehicles, Mapping) and not entry.takes_depot_limits:
+        takers = names_where(lambda each: each.takes_depot_limits)
+        raise InputError(f"a limit for each depot needs the method {takers}")
+    request = Request(
+        full_length_only, vehicles, time_limit, seed, start, solver, threads, progress
+    )
+    if not max_shift:
+        return run_method(line, method, request)
+    if entry.uses_milp:
+        return jointly(line, method, request, max_shift)
+    joint = jointly(line, DEFAULT_METHOD, request, max_shift)
+    own = on_retimed(joint.plan, method, request)
+    return checked(replace(own, seconds=joint.seconds + own.seconds))

@@ -1,0 +1,85 @@
+"""Every built-in method. Help texts, messages and ``compare`` all read this table.
+
+Code is named here and not imported, so that ``metro --help`` stays quick.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+_PLAY = "agents.methods.by_policy:play_policy"
+_BASELINES = "agents.policies.baselines"
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    about: str
+    planner: str = _PLAY  # a function from a line, the method as it was given and a Request
+    policy: str | None = None  # makes the policy that it plays; given `seed` if it takes one
+    seconds: float | None = None  # its time limit by default; None if its effort is fixed
+    uses_milp: bool = False  # and so plans with --max-shift itself, not on hybrid's timetable
+    takes_start: bool = False
+    takes_depot_limits: bool = False
+    is_compared: bool = True  # by default
+
+
+METHODS = {
+    method.name: method
+    for method in (
+        Method("random", "any legal action", policy=f"{_BASELINES}:Random"),
+        Method("greedy", "turns short when that saves a vehicle", policy=f"{_BASELINES}:Greedy"),
+        Method("rollout", "tries each action under greedy", policy=f"{_BASELINES}:Rollout"),
+        Method(
+            "lookahead",
+            "tries each action under five rules",
+            policy=f"{_BASELINES}:Lookahead",
+            is_compared=False,
+        ),
+        Method("ppo", "the shipped policy", policy="agents.policies.learned:LearnedPolicy.load"),
+        Method(
+            "graph",
+            "near-optimal, in milliseconds",
+            "agents.methods.by_graph:plan_at_once",
+            takes_start=True,
+            takes_depot_limits=True,
+        ),
+        Method(
+            "ppo-search",
+            "the policy's plan, improved by the graph",
+            "agents.methods.by_graph:search_from_policy",
+            seconds=2.0,
+        ),
+        Method(
+            "exact",
+            "the MILP alone",
+            "agents.methods.by_milp:solve_alone",
+            seconds=60.0,
+            uses_milp=True,
+            takes_start=True,
+            takes_depot_limits=True,
+        ),
+        Method(
+            "hybrid",
+            "the graph's plan, proven",
+            "agents.methods.by_milp:prove_graph_plan",
+            seconds=60.0,
+            uses_milp=True,
+            takes_start=True,
+            takes_depot_limits=True,
+        ),
+    )
+}
+DEFAULT_METHOD = "hybrid"
+RETIMING_SECONDS = 120.0
+_OWN_POLICY = Method("", "a user's own policy")
+
+
+def method_of(given: object) -> Method:
+    """The entry for a name. Anything else is a user's policy."""
+    return METHODS.get(given, _OWN_POLICY) if isinstance(given, str) else _OWN_POLICY
+
+
+def names_where(holds: Callable[[Method], object]) -> str:
+    """Such as "graph, exact or hybrid"."""
+    *others, last = (method.name for method in METHODS.values() if holds(method))
+    return f"{', '.join(others)} or {last}" if others else last

@@ -1,0 +1,1 @@
+"""What a policy is, the ones that are built in, and how to load and play any."""

@@ -1,0 +1,97 @@
+"""From a method's name to its policy."""
+
+import importlib
+import inspect
+import sys
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+from pkgutil import resolve_name
+from types import ModuleType
+from typing import Any
+
+from agents.methods.table import METHODS, method_of
+from agents.policies.learned import LearnedPolicy
+from agents.policies.protocol import FunctionPolicy, Policy
+from metro_env.errors import InputError
+from metro_env.messages import unknown
+
+
+def load_policy(name: str, seed: int = 0) -> Policy:
+    """A built-in name, a training folder, ``file.py:name``, ``module:name``, or ``model.zip``.
+
+    The last three run the code that they name. A zip is never picked out of a folder.
+    """
+    if maker := method_of(name).policy:
+        make = resolve_name(maker)
+        return as_policy(
+            make(seed=seed) if "seed" in inspect.signature(make).parameters else make()
+        )
+    if Path(name).is_dir():
+        return LearnedPolicy.load(name)
+    if name.lower().endswith(".zip"):
+        from agents.policies.sb3_zip import load_zip  # late: it imports torch
+
+        return load_zip(Path(name))
+    source, _, attribute = name.rpartition(":")
+    if source and attribute.isidentifier():
+        return _user_policy(source, attribute)
+    if name.endswith(".py"):
+        raise InputError(f"{name}: say which function or class to use, as in {name}:my_policy")
+    raise unknown("method or training folder", name, METHODS)
+
+
+def require_methods(names: Iterable[str]) -> None:
+    """Let a misspelt name stop a long run before it starts."""
+    for name in names:
+        if name not in METHODS:
+            load_policy(name)
+
+
+def as_policy(thing: Any, label: str = "the policy") -> Policy:
+    """An object with ``act``, a class of such objects, or a function like ``act``."""
+    if inspect.isclass(thing):
+        try:
+            thing = thing()
+        except Exception as error:
+            raise InputError(f"{label} cannot be made without arguments: {error!r}") from error
+    if isinstance(thing, Policy):
+        return thing
+    if callable(thing):
+        return FunctionPolicy(thing)
+    raise InputError(f"{label} is neither a function nor has a method act(observation, mask)")
+
+
+def _user_policy(source: str, attribute: str) -> Policy:
+    try:
+        module = _import_file(Path(source)) if source.endswith(".py") else _import_module(source)
+    except Exception as error:
+        raise InputError(f"{source}: cannot be loaded: {type(error).__name__}: {error}") from error
+    if not hasattr(module, attribute):
+        raise unknown(f"name in {source}", attribute, (n for n in vars(module) if n[0] != "_"))
+    return as_policy(getattr(module, attribute), f"{source}:{attribute}")
+
+
+def _import_module(name: str) -> ModuleType:
+    _add_to_path(Path.cwd())  # as `python -m` would
+    return importlib.import_module(name)
+
+
+def _import_file(path: Path) -> ModuleType:
+    # Named by its content too, so that a file edited since is not served from memory.
+    name = f"_metro_policy_{zlib.crc32(bytes(path.resolve()) + path.read_bytes()):x}"
+    if name not in sys.modules:
+        _add_to_path(path.resolve().parent)
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(path)
+        try:
+            exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
+
+
+def _add_to_path(folder: Path) -> None:
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))

@@ -1,0 +1,81 @@
+"""``graph`` against the MILP on the test suite: ``python -m experiments.graph_quality``.
+
+Run it on a quiet machine. It takes about a minute.
+"""
+
+import argparse
+from statistics import mean, median
+from typing import NamedTuple
+
+import agents
+from agents.evaluation.suites import Case
+from experiments.tables import RESULTS, markdown_table
+from metro_cli.summaries import seconds_in_words
+from metro_env import FAMILIES
+from metro_env.files.atomic import write_text
+from metro_env.line import OBJECTIVES, Objective
+
+REPEATS = 3  # of each solve, of which the quickest counts
+
+
+class Trial(NamedTuple):
+    family: str
+    gap: float | None  # None if it takes more vehicles than the MILP
+    has_bound: bool
+    is_proven: bool
+    seconds: float
+    lookahead_seconds: float
+
+
+def trial(case: Case, objective: Objective) -> Trial:
+    runs = [
+        [agents.solve(case.line, method, objective=objective) for method in ("graph", "lookahead")]
+        for _ in range(REPEATS)
+    ]
+    result, milp = runs[0][0], case.references[objective]
+    if (result.vehicles_bound or 0) > milp.vehicles or result.plan.vehicles < (
+        milp.vehicles_bound or 0
+    ):
+        raise AssertionError(f"{case.line.name}: the graph and the MILP contradict each other")
+    # A plan that beats an unproven one of the MILP's has no gap, and earns no credit either.
+    gap = max(0.0, 1 - result.plan.full_length / milp.full_length)
+    return Trial(
+        case.family,
+        gap if result.plan.vehicles <= milp.vehicles else None,
+        result.vehicles_bound is not None,
+        result.plan.full_length == result.full_length_bound,
+        *(min(run[index].seconds for run in runs) for index in range(2)),
+    )
+
+
+def row(name: str, trials: list[Trial]) -> list[object]:
+    gaps = [each.gap for each in trials if each.gap is not None]
+    seconds = median(each.seconds for each in trials)
+    return [
+        name,
+        len(trials),
+        len(gaps),
+        f"{mean(gaps):.2%}" if gaps else "-",
+        sum(each.has_bound for each in trials),
+        sum(each.is_proven for each in trials),
+        seconds_in_words(seconds),
+        f"{seconds / median(each.lookahead_seconds for each in trials):.2f}x",
+    ]
+
+
+def table(suite: str, objective: Objective) -> str:
+    trials = [trial(case, objective) for case in agents.load_suite(suite)]
+    rows = [row(family, [t for t in trials if t.family == family]) for family in FAMILIES]
+    headings = ["Family", "Lines", "At the fewest", "Gap", "Vehicles proven", "Full-length proven"]
+    return markdown_table([*headings, "Time", "Of `lookahead`'s"], [*rows, row("all", trials)])
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--suite", default="test-v1", help="only the default's tables are stored")
+    suite = parser.parse_args().suite
+    text = f"# The choice graph on {suite}\n"
+    text += "".join(f"\n## Objective {each}\n\n{table(suite, each)}" for each in OBJECTIVES)
+    if suite == parser.get_default("suite"):
+        write_text(RESULTS / "graph_quality.md", text)
+    print(text)

@@ -1,0 +1,6 @@
+"""Seeded, plausible lines for training and testing."""
+
+from metro_env.generator.drawing import FIRST_TRAINING_SEED, generate_line
+from metro_env.generator.families import FAMILIES, Family, find_family
+
+__all__ = ["FAMILIES", "FIRST_TRAINING_SEED", "Family", "find_family", "generate_line"]

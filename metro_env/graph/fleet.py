@@ -1,0 +1,139 @@
+"""Graphs for the smallest fleet: take vehicles from the depots while a path is left."""
+
+from itertools import combinations_with_replacement
+from math import comb
+
+import numpy as np
+
+from metro_env.graph.ends import Part
+from metro_env.graph.paths import chained, cheapest_path, fewest_vehicles, within
+from metro_env.graph.standings import Standings
+from metro_env.graph.stocked import StockedBuilder, Taste
+from metro_env.timetable import BoolArray, IntArray
+
+_JUMP, _JUMP_WIDTH = 6, 24  # the first tries are narrow, and may save this many vehicles at once
+_RETRIES = 2
+_MOST_SPLITS = 32
+
+# No one guess suits every line, so the rounds take these in turn.
+_THRIFTY = tuple(Taste(100.0, holding, by_turns=False) for holding in (0.25, 0.0, 0.5, 0.75))
+_FAIR = tuple(Taste(*pair, by_turns=True) for pair in ((1.2, 0.5), (1.8, 0.3), (1.0, 0.6)))
+
+
+class FleetGraphs:
+    """Starts from a valid plan. With fewer arcs ``offered`` than there are, it proves nothing."""
+
+    def __init__(self, standings: Standings, offered: BoolArray) -> None:
+        self._standings, self._ends, self._moments = standings, standings.ends, standings.moments
+        self._builder = StockedBuilder(self._ends, self._moments, offered, standings.whole_day)
+        self._parts = self._builder.parts
+        self.is_joint = len(self._parts) < len(self._ends.ends)
+        self._depots = self._builder.depots
+        self._is_least = [False] * len(self._parts)
+        self._can_prove = bool(offered.all())
+
+    def improve(self, width: int, done: int) -> bool:
+        """One more round, after so many are ``done``. Returns whether a cap was reached."""
+        standings, taste = self._standings, _THRIFTY[done % len(_THRIFTY)]
+        for index, part in enumerate(self._parts):
+            if not self._is_least[index]:
+                self._is_least[index] = self._lower(part, self._depots[index], width, taste)
+        if all(self._is_least) and self._can_prove:
+            standings.vehicles_bound = int(self._lean().sum())
+        splits, are_all = self._splits(done)
+        bounds = [self._cheapen(stocks, width, done) for stocks in splits]
+        known = [bound for bound in bounds if bound is not None]
+        if known and len(known) == len(bounds) and are_all and self._can_prove:
+            standings.raise_price_bound(min(known))
+        return len(known) < len(bounds) or not all(self._is_least)
+
+    def _lean(self) -> IntArray:
+        leanest = self._standings.leanest
+        return self._moments.needs(leanest.used if leanest else self._standings.whole_day)
+
+    def _lower(self, part: Part, depots: BoolArray, width: int, taste: Taste) -> bool:
+        """Take vehicles from a part's depots. Returns whether it is proven that no more can go."""
+        standings, jump, prices = self._standings, _JUMP, self._ends.prices()
+        while standings.leanest and not self._ends.is_late():
+            needs = self._lean()
+            stocks = aim = np.maximum(needs - jump * depots, 0)
+            if depots.sum() > 1 and jump == 1:  # one depot may have to grow for another to shrink
+                stocks = needs * ~depots
+            most = int((needs - stocks).sum()) - 1
+            if most < 0:
+                return True
+            own_width = width if jump == 1 else min(width, _JUMP_WIDTH)
+            built = self._builder.build(part, stocks, own_width, taste, prices, most=most, aim=aim)
+            added = most + 1
+            if built.graph:
+                added = fewest_vehicles(built.graph)
+                path, _ = cheapest_path(within(built.graph, added), prices)
+                path |= standings.leanest.used & ~part.arcs
+                standings.offer(path)
+                if standings.leanest.vehicles > stocks.sum() + added:
+                    if self._builder.check_more(path, stocks):
+                        continue
+                    break
+            # A stock above what its depot needs would hide a saving.
+            if not built.capped and (not stocks[depots].any() or (depots.sum() == 1 and added)):
+                return True
+            if jump == 1 and built.graph is None:
+                break
+            jump = 1 if added else jump
+        return False
+
+    def _splits(self, done: int) -> tuple[list[IntArray], bool]:
+        """Stocks within the vehicles allowed, and whether every such plan fits one of them."""
+        standings, lean = self._standings, self._lean()
+        if standings.depot_limits is not None:
+            stocks = standings.allowed_by_depot()
+            return [stocks], bool((stocks == standings.depot_limits).all())
+        spare = 0 if standings.limit is None else standings.limit - int(lean.sum())
+        depots = np.flatnonzero(np.any(self._depots, axis=0))
+        if spare < 0 or not len(depots):
+            return [], False
+        are_least = all(self._is_least) and all(own.sum() <= 1 for own in self._depots)
+        are_few = comb(spare + len(depots) - 1, spare) <= _MOST_SPLITS
+        if are_few:
+            takers = np.array([*combinations_with_replacement(depots, spare)], dtype=np.int64)
+        else:
+            takers = np.random.default_rng(done).choice(depots, (_MOST_SPLITS, spare))
+        splits = [lean + np.bincount(each, minlength=len(lean)) for each in takers]
+        return splits, are_few and (are_least or len(depots) == 1)
+
+    def _cheapen(self, stocks: IntArray, width: int, done: int) -> float | None:
+        """Search the plans that these stocks can run. With no cap reached, bound their price."""
+        standings, taste = self._standings, _FAIR[done % len(_FAIR)]
+        prices = self._ends.prices(standings.best.used if done and standings.best else None)
+        retries = _RETRIES
+        while retries >= 0 and not self._ends.is_late():
+            if standings.is_cheapest:
+                return standings.price_bound or 0.0
+            built = [self._builder.build(p, stocks, width, taste, prices) for p in self._parts]
+            graphs = [within(each.graph, 0) for each in built if each.graph]
+            if len(graphs) < len(built):
+                retries -= 1
+                continue
+            before = standings.best
+            found = standings.search(chained(graphs), int(stocks.sum()))
+            was_refused = before and standings.best is before and found.price < before.price
+            if was_refused and self._builder.check_more(found.used, stocks):
+                continue
+            if not any(each.capped for each in built):
+                return found.bound
+            break
+        if self.is_joint:
+            self._cheapen_each_end(stocks, width, taste)
+        return None
+
+    def _cheapen_each_end(self, stocks: IntArray, width: int, taste: Taste) -> None:
+        """Where the ends share a graph, a cap leaves little room for either. So take turns."""
+        standings = self._standings
+        for end in self._ends.ends:
+            if standings.best is None or self._ends.is_late():
+                return
+            fixed = standings.best.used & ~end.arcs
+            prices = self._ends.cuts.beside(fixed)
+            graph = self._builder.build(end, stocks, width, taste, prices, fixed=fixed).graph
+            if graph:
+                standings.offer(cheapest_path(graph, prices)[0] | fixed)
