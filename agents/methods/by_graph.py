@@ -14,7 +14,7 @@ _WRAP_UP_SHARE = 0.02  # of the search's time, to read out the plan
 
 def plan_at_once(line: Line, name: str, request: Request) -> Result:
     run = GraphRun(line, request)
-    run.plan_once()
+    run.plan_once(quick=True)
     return run.result(name)
 
 

@@ -65,9 +65,9 @@ class GraphRun:
     def offer(self, plan: Plan) -> None:
         self.standings.offer(self._problem.arcs_of(plan))
 
-    def plan_once(self, seconds: float = float("inf")) -> None:
+    def plan_once(self, seconds: float = float("inf"), *, quick: bool = False) -> None:
         with self._until_interrupted():
-            self._planner.plan(self._later_than(max(seconds, _LEAST_SECONDS)))
+            self._planner.plan(self._later_than(max(seconds, _LEAST_SECONDS)), quick=quick)
 
     def improve(self, seconds: float) -> bool:
         """One more round, until so long after the start. Returns whether more may help."""

@@ -52,12 +52,18 @@ class Planner:
         self._problem, self._width, self._done = problem, width, 0
         self._was_capped = False
 
-    def plan(self, is_late: Callable[[], bool] = lambda: False) -> None:
-        """A fixed effort, linear in the trains, which gives the same plan every time."""
+    def plan(self, is_late: Callable[[], bool] = lambda: False, *, quick: bool = False) -> None:
+        """A fixed effort, linear in the trains, which gives the same plan every time.
+
+        ``quick`` leaves out a second round where it mostly serves to prove the first one's plan.
+        """
         self._ends.is_late = is_late
         self._round()
-        is_joint = any(graphs.is_joint for graphs in self._graphs.values())
-        while self._has_room_to_gain and self._done < (_JOINT_ROUNDS if is_joint else _ROUNDS):
+        best = self.standings.best
+        rounds = 1 if quick and best and self.standings.limit is None else _ROUNDS
+        if any(graphs.is_joint for graphs in self._graphs.values()):
+            rounds = _JOINT_ROUNDS
+        while self._has_room_to_gain and self._done < rounds:
             self._round()
 
     def improve(self, is_late: Callable[[], bool]) -> bool:

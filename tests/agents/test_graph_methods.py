@@ -52,7 +52,7 @@ def test_the_graph_keeps_a_limit_for_one_depot():
 
 @pytest.mark.parametrize("method", ["graph", "hybrid"])
 def test_ctrl_c_gives_the_best_plan_so_far(method, monkeypatch):
-    def interrupt(*_):
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
     agents.solve(LINE_8, "graph")
