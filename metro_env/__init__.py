@@ -2,7 +2,7 @@
 
 import gymnasium
 
-from metro_env.engine.features import action_features
+from metro_env.engine.features import action_features, day_features
 from metro_env.errors import InputError, InvalidPlanError, MetroError, NoPlanError
 from metro_env.files.line_file import built_in_lines, load_line, save_line
 from metro_env.files.plan_file import load_plan
@@ -40,6 +40,7 @@ __all__ = [
     "action_features",
     "added_journey_times",
     "built_in_lines",
+    "day_features",
     "departure_shifts",
     "empty_moves",
     "export_gtfs",
@@ -56,9 +57,13 @@ __all__ = [
     "vehicle_days",
 ]
 
-for _name in ("MetroLine", "MetroShortening"):
+for _id, _single, _batch in (
+    ("MetroLine-v0", "MetroLineEnv", "MetroLineBatch"),
+    ("MetroShortening-v0", "MetroShorteningEnv", "MetroShorteningBatch"),
+    ("MetroShortening-v1", "MetroShorteningV1", "MetroShorteningV1Batch"),
+):
     gymnasium.register(
-        f"{_name}-v0",
-        entry_point=f"metro_env.envs.single:{_name}Env",
-        vector_entry_point=f"metro_env.envs.batch:{_name}Batch",
+        _id,
+        entry_point=f"metro_env.envs.single:{_single}",
+        vector_entry_point=f"metro_env.envs.batch:{_batch}",
     )

@@ -33,10 +33,14 @@ class Problem:
 
     def first_in_first_out(self, turns: BoolArray) -> BoolArray:
         """These short turns, and the most connections that shorten nothing more."""
-        used: BoolArray = turns & self.is_turn
+        return self.filled(turns & self.is_turn, ~self.is_turn)
+
+    def filled(self, given: BoolArray, among: BoolArray) -> BoolArray:
+        """Add those ``among`` these arcs that fit and shorten nothing, first in, first out."""
+        used = given.copy()
         ended, started = set(self.arriving[used].tolist()), set(self.leaving[used].tolist())
         # The arcs of a station come in order of departure, and then of arrival.
-        plain = np.flatnonzero(~self.is_turn)
+        plain = np.flatnonzero(among & ~self.is_turn)
         columns = plain, self.arriving[plain], self.leaving[plain]
         for arc, arriving, leaving in zip(*(column.tolist() for column in columns), strict=True):
             if arriving not in ended and leaving not in started:

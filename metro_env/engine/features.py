@@ -1,52 +1,111 @@
-"""The observation: one row of named features for each action."""
+"""The observations, by name. Each begins with one row of features for each action."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-# Raised whenever a feature's meaning or place changes, so that stale weights are refused.
-OBSERVATION_VERSION = 1
+from metro_env.errors import InputError
+
 LINE_ACTIONS = 64
 SHORTENING_ACTIONS = 8
 LOOKAHEAD_RULES = 5
 FEATURE_LIMIT = 10.0
+# v1 shows so many trains one by one, the first few in more detail, and then the day in bins.
+NEAR, NEAREST, LANDING, LATER = 32, 4, 8, 40
+JUMP_UNIT, COUNT_UNIT = 8, 4  # counts are divided by these, to be about 1
+BINS = (8,) * 8 + (24,) * 8
 
 Observation = NDArray[np.float32]
 
-_SINGLE = (
-    # The action
-    "legal",
-    "pulls_out",
-    "adds_vehicle",
-    "short_turn",
-    "shortens",
-    "skips",
-    "wait",
-    # The train and the line, alike in every legal row
-    "needs_vehicle",
-    "waiting",
-    "waiting_next",
-    "spare",
-    "down",
-    "progress",
-    "trains_left",
-    "may_skip",
-    "fleet_objective",
-    # The action's best projection, against the best of all
-    "is_best",
-    "best_vehicles",
-    "best_shortened",
-)
-_PER_RULE = ("by_rule", "vehicles", "shortened", "vehicles_regret", "shortened_regret")
 
-ROW = np.dtype(
-    [(name, np.float32) for name in _SINGLE]
-    + [(name, np.float32, (LOOKAHEAD_RULES,)) for name in _PER_RULE]
+def _features(*single: str, **several: int) -> np.dtype[np.void]:
+    fields: list[Any] = [(name, np.float32) for name in single]
+    return np.dtype(fields + [(name, np.float32, (count,)) for name, count in several.items()])
+
+
+_ACTION = "legal", "pulls_out", "adds_vehicle", "short_turn", "shortens", "skips", "wait"
+_TRAIN = (
+    *("needs_vehicle", "waiting", "waiting_next", "spare", "down", "progress", "trains_left"),
+    *("may_skip", "fleet_objective"),
 )
-FEATURES = ROW.itemsize // np.dtype(np.float32).itemsize
+_PER_RULE = "by_rule", "vehicles", "shortened", "vehicles_regret", "shortened_regret"
+
+# v0
+ROW = _features(
+    *_ACTION,
+    *_TRAIN,
+    *("is_best", "best_vehicles", "best_shortened"),
+    **dict.fromkeys(_PER_RULE, LOOKAHEAD_RULES),
+)
+# v1: a row is RAW and then, with the guide, GUIDE. DAY follows the last row.
+RAW = _features(
+    *_ACTION,
+    *("jump", "gaps", "gaps_to_fill"),
+    no_vehicle=NEAR,
+    left_waiting=NEAR,
+    can_turn=NEAREST,
+    landing=LANDING,
+)
+GUIDE = _features(
+    "is_best", "vehicles_regret", "shortened_regret", "start_price", "end_price", "is_exact"
+)
+DAY = _features(
+    *_TRAIN,
+    *("need", "out", "later_jumps"),
+    rules=4,
+    **dict.fromkeys(("near_jump", "far_jump", "near_cut", "far_cut", "level"), NEAR),
+    **dict.fromkeys(("later_waiting", "later_far_jump", "later_choice", "later_no_turn"), LATER),
+    **dict.fromkeys(("bin_trains", "bin_gaps", "bin_spare", "bin_turns"), len(BINS)),
+    **dict.fromkeys(("bin_near_jump", "bin_far_jump", "bin_room", "bin_level"), len(BINS)),
+)
+
+
+def count_of(features: np.dtype[np.void]) -> int:
+    return features.itemsize // np.dtype(np.float32).itemsize
+
+
+class Layout(NamedTuple):
+    """What an environment shows, with given options."""
+
+    environment: str
+    guide: bool
+    # Raised whenever a feature's meaning or place changes, so that stale weights are refused.
+    version: int
+    actions: int
+    row: np.dtype[np.void]
+    day: int  # features after the rows
+
+    @property
+    def features(self) -> int:
+        """In a row."""
+        return count_of(self.row)
+
+    @property
+    def size(self) -> int:
+        return self.actions * self.features + self.day
+
+
+SHORTENING_V0 = Layout("MetroShortening-v0", False, 1, SHORTENING_ACTIONS, ROW, 0)
+LINE_V0 = SHORTENING_V0._replace(environment="MetroLine-v0", actions=LINE_ACTIONS)
+RAW_V1 = Layout("MetroShortening-v1", False, 2, SHORTENING_ACTIONS, RAW, count_of(DAY))
+GUIDED_V1 = RAW_V1._replace(guide=True, row=np.dtype(RAW.descr + GUIDE.descr))
+LAYOUTS = {layout.size: layout for layout in (SHORTENING_V0, LINE_V0, RAW_V1, GUIDED_V1)}
 
 
 def action_features(observation: Observation) -> NDArray[Any]:
-    """View an observation by name: ``action_features(observation)["shortens"][action]``."""
-    return np.ascontiguousarray(observation, dtype=np.float32).view(ROW)
+    """View an observation's rows by name: ``action_features(observation)["shortens"][action]``."""
+    values = np.asarray(observation, dtype=np.float32)
+    layout = LAYOUTS.get(values.shape[-1], SHORTENING_V0)
+    return np.ascontiguousarray(values[..., : values.shape[-1] - layout.day]).view(layout.row)
+
+
+def day_features(observation: Observation) -> NDArray[Any]:
+    """View by name what a v1 observation says of the day: ``day_features(observation)["spare"]``.
+
+    Raises ``InputError`` for any other observation.
+    """
+    values = np.asarray(observation, dtype=np.float32)
+    if not LAYOUTS.get(values.shape[-1], SHORTENING_V0).day:
+        raise InputError(f"only an observation of {RAW_V1.environment} has day features")
+    return np.ascontiguousarray(values[..., -RAW_V1.day :]).view(DAY)[..., 0]

@@ -1,74 +1,140 @@
 """A row of episodes, as Python sees them. A single environment is a row of one."""
 
-import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from metro_env.compiling.interrupts import interrupt_deferred
-from metro_env.engine.features import FEATURES, LINE_ACTIONS, SHORTENING_ACTIONS, Observation
-from metro_env.engine.lookahead.outcomes import new_lookahead
+from metro_env.engine.courses import Course, Mode
+from metro_env.engine.features import Observation
+from metro_env.engine.lookahead.stepping import LookaheadGame, play_v0
 from metro_env.engine.network import plan_from_arcs
-from metro_env.engine.records import PULL_OUT, Network, new_state
-from metro_env.engine.stepping import REPORT, SKIP, Game, list_of, play, put
-from metro_env.line import Line
+from metro_env.engine.options import BEGIN, REPORT, SKIP, list_of, put
+from metro_env.engine.records import PULL_OUT
+from metro_env.engine.stepping import Game, play
+from metro_env.graph.layers import FloatArray
 from metro_env.plan import Plan
 from metro_env.timetable import BoolArray, IntArray
 
 
+class Saved(NamedTuple):
+    """One slot's episode."""
+
+    course: Course
+    has_graph: bool
+    arrays: tuple[bytes, ...]
+
+
+class DayState(NamedTuple):
+    """An episode so far. Arrays have one entry for each row of the timetable."""
+
+    train: int | None  # the one to decide; None at the end of the day
+    decided: BoolArray
+    starts: IntArray  # stations; undecided trains count as full-length
+    ends: IntArray
+    vehicle_from: IntArray  # the train whose vehicle it takes, or -1
+
+
+class _Slot(NamedTuple):
+    course: Course
+    game: Game | LookaheadGame
+    has_graph: bool
+    memory: tuple[memoryview, ...]  # all that play changes
+
+
 class Games:
-    def __init__(self, count: int, *, every_train: bool = False, lookahead: bool = True) -> None:
-        self.actions = LINE_ACTIONS if every_train else SHORTENING_ACTIONS
+    def __init__(self, count: int, mode: Mode) -> None:
+        self.mode, self.actions = mode, mode.layout.actions
         self.reports = np.zeros(count, REPORT)
-        self.lines: dict[int, Line] = {}
-        self._every_train, self._lookahead = every_train, lookahead
-        self._games: dict[int, Game] = {}
+        self.trains = np.zeros(count, dtype=np.int64)  # of each slot's line
+        self._shape = count, mode.layout.size
+        self._regrets = np.zeros((count, self.actions))
+        self._slots: dict[int, _Slot] = {}
         self._compiled: Any = None  # the same games, in a list that kernels take cheaply
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_compiled": None}
+    def __getstate__(self) -> tuple[int, Mode, dict[int, Saved]]:
+        return len(self.reports), self.mode, {slot: self.save(slot) for slot in self._slots}
 
-    def load(self, slot: int, line: Line, network: Network) -> None:
+    def __setstate__(self, state: tuple[int, Mode, dict[int, Saved]]) -> None:
+        Games.__init__(self, *state[:2])
+        for slot, saved in state[2].items():
+            self.restore(slot, saved)
+
+    @property
+    def is_loaded(self) -> bool:
+        return len(self._slots) == len(self.reports)
+
+    def course(self, slot: int) -> Course:
+        return self._slots[slot].course
+
+    def load(self, slot: int, course: Course, *, with_graph: bool = False) -> None:
         """Put a new day in a slot. Its first action must be ``BEGIN``."""
-        ways = network.trains["arcs_end"] - network.trains["arcs_begin"] + 1
-        if self._every_train and ways.max() > self.actions:
-            warnings.warn(
-                f"{line.name}: a train has over {self.actions} ways to start, so some plans are "
-                "out of reach; narrow the turnaround window",
-                stacklevel=2,
-            )
-        ahead = new_lookahead(network, self.actions, enabled=self._lookahead)
-        options = np.zeros(self.actions, dtype=np.int32)
-        self.lines[slot] = line
-        self._games[slot] = Game(network, new_state(network), ahead, options, self._every_train)
+        with_graph |= self.mode.needs_graph
+        game = course.new_game(self.mode, self._regrets[slot], with_graph=with_graph)
+        self.reports[slot], self.trains[slot] = 0, len(course.network.trains)
+        arrays = self.reports[slot : slot + 1], *game.changing()
+        memory = tuple(array.reshape(-1).view(np.uint8).data for array in arrays)
+        self._slots[slot] = _Slot(course, game, with_graph, memory)
         if self._compiled is not None:
-            put(self._compiled, slot, self._games[slot])
+            put(self._compiled, slot, game)
 
-    def play(self, actions: IntArray) -> Observation:
-        """One action for each slot. Returns (slots, actions x features)."""
+    def play(self, actions: IntArray, before: Observation | None = None) -> Observation:
+        """One action for each slot. Returns (slots, features), as ``before`` for skipped slots."""
         if self._compiled is None:
             self._compile()
-        observations = np.zeros((len(self.reports), self.actions * FEATURES), dtype=np.float32)
-        play(self._compiled, actions, observations, self.reports)
+        if before is None:
+            observations = np.zeros(self._shape, dtype=np.float32)
+        else:
+            observations = before.copy()
+            observations[actions != SKIP] = 0
+        (play_v0 if self.mode.is_v0 else play)(self._compiled, actions, observations, self.reports)
         return observations
 
-    def arcs(self, slot: int) -> IntArray:
-        """The choice at each step. Undecided trains pull out."""
-        arcs: IntArray = self._games[slot].state.marks["arc"].astype(np.int64)
-        arcs[self._step(slot) :] = PULL_OUT
-        return arcs
+    def save(self, slot: int) -> Saved:
+        own = self._slots[slot]
+        return Saved(own.course, own.has_graph, tuple(map(bytes, own.memory)))
+
+    def restore(self, slot: int, saved: Saved) -> None:
+        own = self._slots.get(slot)
+        if own is None or (own.course, own.has_graph) != saved[:2]:
+            self.load(slot, saved.course, with_graph=saved.has_graph)
+        for memory, content in zip(self._slots[slot].memory, saved.arrays, strict=True):
+            memory[:] = content
+
+    def masks(self) -> BoolArray:
+        return np.arange(self.actions) < self.reports["actions"][:, None]
+
+    def regrets(self) -> FloatArray:
+        """(slots, actions), infinite where masked. Games with no graph get one now."""
+        late = [slot for slot, own in self._slots.items() if not own.has_graph]
+        if late:
+            reports = self.reports.copy()
+            for slot in late:
+                self.restore(slot, self.save(slot)._replace(has_graph=True))
+            self.play(np.where(np.isin(np.arange(len(reports)), late), BEGIN, SKIP))
+            self.reports[:] = reports
+        return np.where(self.masks(), self._regrets, np.inf)
 
     def plan(self, slot: int) -> Plan:
-        return plan_from_arcs(self.lines[slot], self._games[slot].network, self.arcs(slot))
+        """Undecided trains pull out."""
+        course, game = self._slots[slot][:2]
+        return plan_from_arcs(course.line, course.network, game.state.marks["arc"])
 
-    def decided(self, slot: int) -> BoolArray:
-        """Which rows of the timetable have been given their start."""
-        rows = self._games[slot].network.trains["row"]
-        return np.isin(np.arange(len(rows)), rows[: self._step(slot)])
+    def state(self, slot: int) -> DayState:
+        course, game = self._slots[slot][:2]
+        trains, marks, step = game.network.trains, game.state.marks, self._step(slot)
+        steps, last = np.argsort(trains["row"]), len(course.line.stations) - 1
+        starts, ends = (
+            np.where(trains["down"], marks[name], last - marks[name])[steps].astype(np.int64)
+            for name in ("start", "end")
+        )
+        sources = np.append(trains["row"][game.network.arcs["source"]], PULL_OUT)
+        train = None if step == len(trains) else int(trains["row"][step])
+        return DayState(train, steps < step, starts, ends, sources[marks["arc"]][steps])
 
     def choices(self, slot: int) -> tuple[int | None, list[tuple[int, int] | None]]:
         """The train to decide, and each legal action's source train and station, if it has one."""
-        game = self._games[slot]
+        game = self._slots[slot].game
         rows, arcs = game.network.trains["row"], game.network.arcs
         if self.reports["done"][slot]:
             return None, []
@@ -79,10 +145,10 @@ class Games:
 
     def _compile(self) -> None:
         with interrupt_deferred():
-            self._compiled = list_of(self._games[0], len(self.reports))
-            for slot, game in self._games.items():
-                put(self._compiled, slot, game)
+            self._compiled = list_of(self._slots[0].game, len(self.reports))
+            for slot, own in self._slots.items():
+                put(self._compiled, slot, own.game)
             self.play(np.full(len(self.reports), SKIP))
 
     def _step(self, slot: int) -> int:
-        return int(self._games[slot].state.tally["step"][0])
+        return int(self._slots[slot].game.state.tally["step"][0])

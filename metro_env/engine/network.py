@@ -69,10 +69,11 @@ def _arcs(
     """The arcs, and the step that each belongs to. Fills in each train's range of them."""
     timetable = line.timetable
     arriving, leaving, stations = allowed_arcs(line, full_length_only=full_length_only)
+    numbers = np.arange(len(stations))
     if line.balanced:
         # No mask can promise that a vehicle lent to another depot is given back later.
-        kept = table.to_depot[arriving] == table.from_depot[leaving]
-        arriving, leaving, stations = arriving[kept], leaving[kept], stations[kept]
+        numbers = numbers[table.to_depot[arriving] == table.from_depot[leaving]]
+        arriving, leaving, stations = arriving[numbers], leaving[numbers], stations[numbers]
     waits = timetable.departures[leaving, stations] - timetable.arrivals[arriving, stations]
     skipped = abs(stations - timetable.first[leaving]) + abs(stations - timetable.last[arriving])
     order = np.lexsort((-waits, skipped, steps[leaving]))
@@ -80,10 +81,11 @@ def _arcs(
     windows = np.array(limits).reshape(-1, 2)[stations]
 
     arcs = np.zeros(len(order), ARC)
-    arcs["source"], arcs["station"] = steps[arriving], stations
+    arcs["number"], arcs["source"], arcs["station"] = numbers, steps[arriving], stations
     arcs["start"] = _positions(line, leaving, stations)
     arcs["end"] = _positions(line, arriving, stations)
     arcs["wait"] = (waits - windows[:, 0]) / np.maximum(windows[:, 1] - windows[:, 0], 1)
+    arcs["saves"] = table.returns[arriving] > table.leaves[leaving]
     keys = (2 * steps[leaving] + (skipped > 0))[order]
     begins = np.searchsorted(keys, np.arange(2 * len(trains) + 1))
     trains["arcs_begin"], trains["turns_begin"] = begins[:-1:2], begins[1::2]

@@ -35,6 +35,7 @@ TRAIN = record(
 )
 # A connection that the turnaround window allows.
 ARC = record(
+    number=np.int32,  # among the line's allowed arcs
     source=np.int32,  # the train whose vehicle is taken
     start=np.int16,  # the position where the leaving train starts
     end=np.int16,  # the position where the source ends
@@ -43,6 +44,7 @@ ARC = record(
     reach=np.int32,
     station=np.int32,
     wait=np.float32,  # 0 at the shortest turnaround, 1 at the longest
+    saves=np.bool_,  # by way of the depot, the vehicle would be too late
 )
 SKIP = record(begin=np.int32, end=np.int32)  # frequency windows that lose a train to an arc
 # A pull-out or a return that takes place unless a connection replaces it.

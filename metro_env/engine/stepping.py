@@ -1,141 +1,92 @@
-"""One step of an episode. The single and the batch environments both run this."""
+"""One step of a v1 episode. The single and the batch environments both run this."""
 
 from typing import Any, NamedTuple
 
-import numba
-import numpy as np
-from numpy.typing import NDArray
-
-from metro_env.compiling.decorators import entry, inlined, kernel, spliced
-from metro_env.engine.features import ROW
-from metro_env.engine.lookahead.outcomes import (
-    Lookahead,
-    adopt,
-    best_counts,
-    extend,
-    observe_outcomes,
+from metro_env.compiling.decorators import entry, kernel
+from metro_env.engine.features import DAY, GUIDE, RAW, Observation, count_of
+from metro_env.engine.options import (
+    SAVINGS,
+    SKIP,
+    TURNS,
+    Options,
+    list_options,
+    report_counts,
+    taken_action,
 )
-from metro_env.engine.observe import observe
-from metro_env.engine.records import PULL_OUT, Network, Records, State
-from metro_env.engine.rules import commit, first_in, is_legal
+from metro_env.engine.records import Network, Records, State
+from metro_env.engine.regrets import Guide, find_regrets, show_regret
+from metro_env.engine.rules import commit
+from metro_env.engine.showing import Taken, flip_taken, show_action, show_day
+from metro_env.engine.survey import Survey
+from metro_env.timetable import IntArray
 
-# In place of an action: go to a new game's first decision, or leave a game alone.
-BEGIN, SKIP = -2, -3
-
-# What a step tells its caller. The counts are the best projection's, or else those so far.
-REPORT = np.dtype(
-    [
-        ("actions", np.int64),
-        ("pullouts", np.int64),
-        ("shortened", np.int64),
-        ("fleet", np.int64),
-        ("cost", np.float64),
-        ("illegal", np.bool_),
-        ("done", np.bool_),
-    ],
-    align=True,
-)
+_RAW_FEATURES, _DAY_FEATURES = count_of(RAW), count_of(DAY)
 
 
 class Game(NamedTuple):
     network: Network
     state: State
-    ahead: Lookahead
-    options: NDArray[np.int32]  # the arc behind each legal action
-    every_train: bool  # stop at every train, and offer every connection
+    options: Options
+    survey: Survey
+    guide: Guide
+    taken: Taken
+    shaped: bool
+
+    def changing(self) -> tuple[Records, ...]:
+        return *self.state, self.options, self.taken, self.guide.spots, self.guide.regrets
 
 
 @entry
-def play(
-    games: Any, actions: NDArray[np.int64], observations: NDArray[np.float32], reports: Records
-) -> None:
-    """Take each game's action. ``observations`` is (games, actions x features) and all zero."""
+def play(games: Any, actions: IntArray, observations: Observation, reports: Records) -> None:
+    """Take each game's action. ``observations`` is all zero, with room for the guide or without."""
     for slot in range(len(games)):
         if actions[slot] != SKIP:
-            _act(games[slot], actions[slot], observations[slot].view(ROW), reports[slot])
-
-
-@spliced
-def _act(game: Game, action: int, rows: Records, report: Any) -> None:
-    report["illegal"] = action != BEGIN and not 0 <= action < report["actions"]
-    # A line with no decision at all is done from the start.
-    if action != BEGIN and not report["done"]:
-        _choose(game, game.options[0 if report["illegal"] else action])
-    _advance(game, rows, report)
-
-
-# A typed list's own methods would be compiled anew in every process; these two are cached.
-@entry
-def list_of(game: Game, count: int) -> Any:
-    games = numba.typed.List()
-    for _ in range(count):
-        games.append(game)
-    return games
-
-
-@entry
-def put(games: Any, slot: int, game: Game) -> None:
-    games[slot] = game
-
-
-@spliced
-def _advance(game: Game, rows: Records, report: Any) -> None:
-    """Go on to the next train that needs a decision, or to the end of the day."""
-    network, state = game.network, game.state
-    count = 1
-    while state.tally[0]["step"] < len(network.trains):
-        extend(network, state, game.ahead)
-        count = _list_options(game)
-        if count > 1 or game.every_train:
-            observe(network, state, game.options[:count], rows)
-            observe_outcomes(network, state, game.ahead, game.options[:count], rows)
-            break
-        _choose(game, game.options[0])
-    rows[0]["legal"] = 1.0  # even at the end: an all-false mask would be sampled silently
-    report["actions"] = count
-    report["done"] = state.tally[0]["step"] == len(network.trains)
-    _report_counts(game, report)
-
-
-@spliced
-def _choose(game: Game, arc: int) -> None:
-    adopt(game.network, game.state, game.ahead, arc)
-    commit(game.network, game.state, arc)
-
-
-@inlined
-def _list_options(game: Game) -> int:
-    """The default, the short turns, and then, for every train, the other ways to start."""
-    network, state, options = game.network, game.state, game.options
-    step = state.tally[0]["step"]
-    train = network.trains[step]
-    default = options[0] = first_in(network, state, step)
-    count = _add_legal(game, 1, train["turns_begin"], train["arcs_end"])
-    if game.every_train and default != PULL_OUT:
-        count = min(_add_legal(game, count, default + 1, train["turns_begin"]), len(options) - 1)
-        options[count] = PULL_OUT
-        count += 1
-    return count
+            game = games[slot]
+            count = _advance(game, taken_action(actions[slot], reports[slot]), reports[slot])
+            reports[slot]["is_exact"] = _observe(game, count, observations[slot])
 
 
 @kernel
-def _add_legal(game: Game, count: int, first: int, end: int) -> int:
-    step = game.state.tally[0]["step"]
-    for arc in range(first, end):
-        if count < len(game.options) and is_legal(game.network, game.state, step, arc):
-            game.options[count] = arc
-            count += 1
-    return count
+def _advance(game: Game, action: int, report: Any) -> int:
+    """Go on to the next train that has a choice. Returns its legal actions, or 0 at the end."""
+    network, state, options = game.network, game.state, game.options
+    count = 1
+    if action >= 0:
+        report["owed"] += game.guide.regrets[action]
+    while state.tally[0]["step"] < len(network.trains):
+        if action < 0:
+            count = list_options(
+                network, state, options, SAVINGS if network.counts_fleet else TURNS
+            )
+            if count > 1:
+                break
+        commit(network, state, options[max(action, 0)])
+        flip_taken(network, game.survey, options[max(action, 0)], game.taken)
+        action = -1
+    report["actions"], report["done"] = count, count == 1
+    cost = report_counts(network, state.tally[0], report)
+    if report["done"]:  # whatever the regrets have missed is settled now
+        report["owed"] = cost - game.guide.cost * game.shaped
+    return count if count > 1 else 0
 
 
-@inlined
-def _report_counts(game: Game, report: Any) -> None:
-    network = game.network
-    best = best_counts(network, game.state, game.ahead)
-    report["pullouts"], report["shortened"] = best["pullouts"], best["shortened"]
-    report["fleet"] = best["fleet"]
-    scale = len(network.trains) + 1
-    if network.counts_fleet:
-        report["cost"] = best["fleet"] + best["shortened"] / scale + best["pullouts"] / scale**2
-    else:
-        report["cost"] = best["pullouts"] + best["shortened"] / scale
+@kernel
+def _observe(game: Game, count: int, observation: Observation) -> bool:
+    """Returns whether the regrets are exact."""
+    network, state, options, guide = game.network, game.state, game.options, game.guide
+    features = (len(observation) - _DAY_FEATURES) // len(options)
+    guide.regrets[0], is_exact = 0.0, False
+    if count:
+        show_day(network, state, game.survey, options[0], observation[-_DAY_FEATURES:])
+        if len(guide.values.bits):
+            is_exact = find_regrets(network, state, guide, options[:count])
+    for action in range(count):
+        row = observation[action * features : (action + 1) * features]
+        raw = row[:_RAW_FEATURES].view(RAW)[0]
+        show_action(network, state, game.survey, options[action], game.taken, raw)
+        if features > _RAW_FEATURES:
+            advice = row[_RAW_FEATURES:].view(GUIDE)[0]
+            show_regret(network, state, guide, options[action], action, advice)
+            advice["is_exact"] = is_exact
+    observation[0] = 1.0  # legal even at the end: an all-false mask would be sampled silently
+    return is_exact

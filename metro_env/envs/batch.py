@@ -1,6 +1,6 @@
 """Many episodes in one compiled call, as ``gym.make_vec`` gives them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -8,22 +8,180 @@ import numpy as np
 from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
-from numpy.typing import NDArray
 
-from metro_env.engine.features import FEATURES, Observation
+from metro_env.engine.courses import Course, Mode
+from metro_env.engine.features import LINE_V0, SHORTENING_V0, Layout, Observation
 from metro_env.engine.games import Games
-from metro_env.engine.stepping import BEGIN, SKIP
-from metro_env.envs.setup import Generator, Lines, LineSupply, observation_space
+from metro_env.engine.options import BEGIN, SKIP
+from metro_env.envs.setup import (
+    Generator,
+    Lines,
+    LineSupply,
+    as_list,
+    mask_type,
+    observation_space,
+    v1_mode,
+    warn_of_unknown,
+)
 from metro_env.errors import InputError
+from metro_env.graph.layers import FloatArray
 from metro_env.line import Objective
+from metro_env.messages import unknown
 from metro_env.timetable import BoolArray
 
+Info = dict[str, Any]
 
-class MetroShorteningBatch(VectorEnv[Any, Any, Any]):
-    """Equal to ``SyncVectorEnv`` over single environments: a finished slot resets a step later."""
+
+class MetroBatch(VectorEnv[Any, Any, Any]):
+    """Equal to ``SyncVectorEnv`` over single environments, in each of its autoreset modes."""
 
     metadata: dict[str, Any] = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
-    _every_train: ClassVar[bool] = False
+
+    def __init__(
+        self,
+        mode: Mode,
+        num_envs: int,
+        line: Lines | None,
+        generator: Generator,
+        objective: Objective | None,
+        autoreset_mode: AutoresetMode | str,
+        render_mode: None,
+    ) -> None:
+        if num_envs < 1:
+            raise InputError(f"num_envs is {num_envs}, but must be 1 or more")
+        if render_mode is not None:
+            raise InputError('the batch does not render; use vectorization_mode="sync" for that')
+        try:
+            self._autoreset = AutoresetMode(autoreset_mode)
+        except ValueError:
+            names = (each.value for each in AutoresetMode)
+            raise unknown("autoreset_mode", str(autoreset_mode), names) from None
+        self.metadata = {**self.metadata, "autoreset_mode": self._autoreset}
+        self.num_envs = num_envs
+        self.games = Games(num_envs, mode)
+        self.single_action_space = gym.spaces.Discrete(self.games.actions)
+        self.single_observation_space = observation_space(mode.layout)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self._supply = LineSupply(line, generator, objective, mode)
+        self._rngs = [np_random()[0] for _ in range(num_envs)]
+        self._paid = np.zeros(num_envs)
+        self._finished = np.zeros(num_envs, dtype=bool)
+        self._observations = np.zeros((num_envs, mode.layout.size), dtype=np.float32)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Observation, Info]:
+        """Slot ``i`` gets ``seed + i``.
+
+        The option ``reset_mask`` resets some slots only. ``line`` is this episode's line for all
+        of them, or a list with a line or None for each slot.
+        """
+        options = options or {}
+        warn_of_unknown(options, ["line", "reset_mask"])
+        chosen = np.array(options.get("reset_mask", np.ones(self.num_envs)), dtype=bool)
+        if chosen.shape != (self.num_envs,) or not (chosen.all() or self.games.is_loaded):
+            raise InputError(f"reset_mask needs {self.num_envs} entries, all true the first time")
+        courses = self._courses(options.get("line"))
+        seeds = range(seed, seed + self.num_envs) if isinstance(seed, int) else seed
+        for slot, own in enumerate(seeds or ()):
+            if own is not None and chosen[slot]:
+                self._rngs[slot] = np_random(own)[0]
+        self._begin(chosen, courses)
+        return self._observations, self._info(chosen)
+
+    def step(self, actions: Any) -> tuple[Observation, FloatArray, BoolArray, BoolArray, Info]:
+        waits = self._autoreset is AutoresetMode.DISABLED and self._finished.any()
+        if waits or not self.games.is_loaded:
+            raise gym.error.ResetNeeded("no episode is under way; call reset() first")
+        numbers = np.asarray(actions, dtype=np.int64)
+        if numbers.shape != (self.num_envs,):
+            raise InputError(f"{self.num_envs} actions are needed, not an array of {numbers.shape}")
+        stepped = ~self._finished
+        self._load(self._finished)
+        self._observations = self.games.play(np.where(stepped, np.maximum(numbers, -1), BEGIN))
+        reports = self.games.reports
+        done = self._finished = reports["done"] & stepped
+        paid = np.where(stepped if self.games.mode.shaped else done, reports["owed"], self._paid)
+        rewards, self._paid = self._paid - paid, paid
+        info = self._info(np.ones_like(done))
+        if done.any():
+            info |= _by_slot("plan", done, self.games.plan)
+            if self._autoreset is AutoresetMode.SAME_STEP:
+                info = self._begin_again(done, info)
+        return self._observations, rewards, done.copy(), np.zeros_like(done), info
+
+    def action_masks(self) -> BoolArray:
+        return self.games.masks()
+
+    def _courses(self, line: Lines | None) -> list[Course | None]:
+        lines = [None] if line is None else as_list(line)
+        if len(lines) not in (1, self.num_envs):
+            raise InputError(f"give one line, or one for each of {self.num_envs} slots")
+        courses = [None if each is None else self._supply.compiled(each) for each in lines]
+        return courses * (self.num_envs // len(courses))
+
+    def _begin(self, slots: BoolArray, courses: Sequence[Course | None] = ()) -> None:
+        self._load(slots, courses)
+        self._observations = self.games.play(np.where(slots, BEGIN, SKIP), self._observations)
+        self._finished = self._finished & ~slots
+
+    def _begin_again(self, done: BoolArray, last: Info) -> Info:
+        final = {name: each & done if name[0] == "_" else each for name, each in last.items()}
+        info = _by_slot("final_obs", done, self._observations.__getitem__)
+        self._begin(done)
+        return self._info(np.ones_like(done)) | info | {"final_info": final, "_final_info": done}
+
+    def _load(self, slots: BoolArray, courses: Sequence[Course | None] = ()) -> None:
+        for slot in np.flatnonzero(slots).tolist():
+            given = courses[slot] if courses else None
+            self.games.load(slot, given or self._supply.draw(self._rngs[slot]))
+            self._paid[slot] = 0.0
+
+    def _info(self, slots: BoolArray) -> Info:
+        return {
+            "action_mask": self.action_masks().astype(mask_type(self.games.mode)),
+            "_action_mask": slots,
+            "illegal_action": self.games.reports["illegal"] & slots,
+            "_illegal_action": slots.copy(),
+        }
+
+
+def _by_slot(name: str, slots: BoolArray, make: Callable[[int], object]) -> Info:
+    values = np.full(len(slots), None)
+    for slot in np.flatnonzero(slots).tolist():
+        values[slot] = make(slot)
+    return {name: values, f"_{name}": slots.copy()}
+
+
+class MetroShorteningV1Batch(MetroBatch):
+    def __init__(
+        self,
+        num_envs: int = 1,
+        line: Lines | None = None,
+        *,
+        generator: Generator = "paper",
+        objective: Objective | None = None,
+        guide: bool = False,
+        shaped: bool = True,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: None = None,
+    ) -> None:
+        mode = v1_mode(guide, shaped)
+        super().__init__(mode, num_envs, line, generator, objective, autoreset_mode, render_mode)
+
+    def regrets(self) -> FloatArray:
+        """(slots, actions), as the single environment gives them."""
+        if not self.games.is_loaded:
+            raise gym.error.ResetNeeded("there is no line yet; call reset() first")
+        return self.games.regrets()
+
+
+class MetroShorteningBatch(MetroBatch):
+    _layout: ClassVar[Layout] = SHORTENING_V0
 
     def __init__(
         self,
@@ -34,79 +192,12 @@ class MetroShorteningBatch(VectorEnv[Any, Any, Any]):
         objective: Objective | None = None,
         lookahead: bool = True,
         shaped: bool = True,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: None = None,
     ) -> None:
-        if num_envs < 1:
-            raise InputError(f"num_envs is {num_envs}, but must be 1 or more")
-        if render_mode is not None:
-            raise InputError('the batch does not render; use vectorization_mode="sync" for that')
-        self.num_envs = num_envs
-        self.games = Games(num_envs, every_train=self._every_train, lookahead=lookahead)
-        self.single_action_space = gym.spaces.Discrete(self.games.actions)
-        self.single_observation_space = observation_space(self.games.actions)
-        self.action_space = batch_space(self.single_action_space, num_envs)
-        self.observation_space = batch_space(self.single_observation_space, num_envs)
-        self._supply, self._shaped = LineSupply(line, generator, objective), shaped
-        self._rngs = [np_random()[0] for _ in range(num_envs)]
-        self._paid = np.zeros(num_envs)
-        self._finished = np.zeros(num_envs, dtype=bool)
-        self._observations = np.zeros((num_envs, self.games.actions * FEATURES), dtype=np.float32)
-
-    def reset(
-        self,
-        *,
-        seed: int | Sequence[int | None] | None = None,
-        options: dict[str, Any] | None = None,
-    ) -> tuple[Observation, dict[str, Any]]:
-        """Slot ``i`` gets ``seed + i``. ``options={"reset_mask": ...}`` resets some slots only."""
-        seeds = range(seed, seed + self.num_envs) if isinstance(seed, int) else seed
-        chosen = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs)), dtype=bool)
-        for slot, own in enumerate(seeds or ()):
-            if own is not None and chosen[slot]:
-                self._rngs[slot] = np_random(own)[0]
-        self._load(chosen)
-        fresh = self.games.play(np.where(chosen, BEGIN, SKIP))
-        fresh[~chosen] = self._observations[~chosen]
-        self._observations = fresh
-        self._finished = self._finished & ~chosen
-        return fresh, {"action_mask": self.action_masks(), "_action_mask": chosen}
-
-    def step(
-        self, actions: Any
-    ) -> tuple[Observation, NDArray[np.float64], BoolArray, BoolArray, dict[str, Any]]:
-        if not self.games.lines:
-            raise gym.error.ResetNeeded("no episode is under way; call reset() first")
-        numbers = np.asarray(actions, dtype=np.int64)
-        if numbers.shape != (self.num_envs,):
-            raise InputError(f"{self.num_envs} actions are needed, not an array of {numbers.shape}")
-        stepped = ~self._finished
-        self._load(self._finished)
-        self._observations = self.games.play(np.where(stepped, np.maximum(numbers, -1), BEGIN))
-        reports = self.games.reports
-        self._finished = reports["done"] & stepped
-        paid = np.where(stepped if self._shaped else self._finished, reports["cost"], self._paid)
-        rewards, self._paid = self._paid - paid, paid
-        info = {
-            "action_mask": self.action_masks(),
-            "_action_mask": np.ones(self.num_envs, dtype=bool),
-            "illegal_action": reports["illegal"].copy(),
-            "_illegal_action": stepped,
-        }
-        if self._finished.any():
-            info["plan"], info["_plan"] = np.full(self.num_envs, None), self._finished.copy()
-            for slot in np.flatnonzero(self._finished).tolist():
-                info["plan"][slot] = self.games.plan(slot)
-        truncated = np.zeros(self.num_envs, dtype=bool)
-        return self._observations, rewards, self._finished.copy(), truncated, info
-
-    def action_masks(self) -> BoolArray:
-        return np.arange(self.games.actions) < self.games.reports["actions"][:, None]
-
-    def _load(self, slots: BoolArray) -> None:
-        for slot in np.flatnonzero(slots).tolist():
-            self.games.load(slot, *self._supply.draw(self._rngs[slot]))
-            self._paid[slot] = 0.0
+        mode = Mode(self._layout, shaped, lookahead)
+        super().__init__(mode, num_envs, line, generator, objective, autoreset_mode, render_mode)
 
 
 class MetroLineBatch(MetroShorteningBatch):
-    _every_train = True
+    _layout = LINE_V0

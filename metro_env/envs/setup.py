@@ -1,51 +1,86 @@
 """What the single and the batch environments share: their spaces and their supply of lines."""
 
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy, deepcopy
 from os import PathLike
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from metro_env.engine.features import FEATURE_LIMIT, FEATURES
-from metro_env.engine.network import build_network
-from metro_env.engine.records import Network
+from metro_env.engine.courses import Course, Mode
+from metro_env.engine.features import FEATURE_LIMIT, GUIDED_V1, RAW_V1, Layout
 from metro_env.errors import InputError
 from metro_env.files.line_file import as_line
 from metro_env.generator import FIRST_TRAINING_SEED, Family, find_family, generate_line
 from metro_env.goal import with_objective
 from metro_env.line import Line, Objective
+from metro_env.messages import unknown
 
 LineOrName = Line | str | PathLike[str]
 Lines = LineOrName | Sequence[LineOrName]
-Generator = str | Family | Callable[[int], Line]
+Generator = str | Family | Callable[[int], Line | Course]
+
+_MOST_KEPT_BYTES = 2 << 30  # of given lines' graphs; those beyond are built for each episode
 
 
-def observation_space(actions: int) -> spaces.Space[Any]:
-    return spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (actions * FEATURES,), np.float32)
+def v1_mode(guide: bool, shaped: bool) -> Mode:
+    return Mode(GUIDED_V1 if guide else RAW_V1, bool(shaped))
+
+
+def observation_space(layout: Layout) -> spaces.Space[Any]:
+    return spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (layout.size,), np.float32)
+
+
+def mask_type(mode: Mode) -> type:
+    """Of ``info["action_mask"]``. Gymnasium's ``sample(mask=...)`` takes only int8."""
+    return np.bool_ if mode.is_v0 else np.int8
+
+
+def as_list(lines: Lines) -> Sequence[LineOrName]:
+    return [lines] if isinstance(lines, Line | str | PathLike) else lines
+
+
+def warn_of_unknown(options: Mapping[str, Any], known: Sequence[str]) -> None:
+    """Not an error, since a wrapper may read options of its own."""
+    for name in options.keys() - known:
+        warnings.warn(f"ignored: {unknown('reset option', str(name), known)}", stacklevel=3)
 
 
 class LineSupply:
     """Draws each episode's line, from the given ones or else from a generator."""
 
     def __init__(
-        self, line: Lines | None, generator: Generator, objective: Objective | None
+        self, line: Lines | None, generator: Generator, objective: Objective | None, mode: Mode
     ) -> None:
         self._generator, self._objective = generator, objective
         if not callable(generator):
             find_family(generator)
-        given = [] if line is None else [line] if isinstance(line, Line | str | PathLike) else line
+        given = [] if line is None else as_list(line)
         if line is not None and not given:
             raise InputError("the list of lines is empty; leave it out to draw generated lines")
         self._given = [self.compiled(each) for each in given]
+        self._kept, size = 0, 0
+        while self._kept < len(given) and size < _MOST_KEPT_BYTES:
+            size += self._given[self._kept].prepare(mode)
+            self._kept += 1
 
-    def compiled(self, line: LineOrName) -> tuple[Line, Network]:
-        loaded = with_objective(as_line(line), self._objective)
-        return loaded, build_network(loaded)
+    def __deepcopy__(self, memo: dict[int, Any]) -> "LineSupply":
+        """It never changes, but a user's generator may."""
+        twin = copy(self)
+        twin._generator = deepcopy(self._generator, memo)
+        return twin
 
-    def draw(self, rng: np.random.Generator) -> tuple[Line, Network]:
+    def compiled(self, line: LineOrName | Course) -> Course:
+        if isinstance(line, Course):
+            return line
+        return Course(with_objective(as_line(line), self._objective))
+
+    def draw(self, rng: np.random.Generator) -> Course:
         if self._given:
-            return self._given[rng.integers(len(self._given))]
+            index = rng.integers(len(self._given))
+            return self._given[index] if index < self._kept else copy(self._given[index])
         seed = int(rng.integers(FIRST_TRAINING_SEED, 2**62))
         if callable(self._generator):
             return self.compiled(self._generator(seed))

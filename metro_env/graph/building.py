@@ -22,6 +22,8 @@ _NODE = np.dtype(
         ("price", np.float64),
         ("burden", np.float64),  # what its counts are guessed to cost later layers
         ("tier", np.int64),
+        ("short", np.int64),  # the most that a moment of its layer fell short
+        ("strayed", np.int64),  # no path to it keeps to the pinned arcs
         ("number", np.int64),  # in the graph, or -1 if the cap drops it
         ("place", np.int64),  # in the hash table
     ]
@@ -48,6 +50,10 @@ class Beam(NamedTuple):
     counts_pullouts: bool
     most_vehicles: int
     ceilings: FloatArray  # by layer: above this in vehicles and burden, a node is hopeless
+    pinned: IntArray  # by layer: the arcs of a path that no cap may drop
+    # A moment's shortfall is made up by more vehicles. If not, an edge's `vehicles` only record
+    # it, so that one graph serves every stock.
+    adds_stock: bool
 
 
 class Built(NamedTuple):
@@ -176,10 +182,12 @@ def _expand(
                     may_pull_out &= not ways.beats_pull_out[way]
             else:
                 node["vehicles"] += beam.counts_pullouts
+            node["strayed"] |= arc != beam.pinned[layer]
             if _close(counters, beam, work, node, counts):
                 edge = edges[work.place[_EDGES]]
                 edge["tail"], edge["arc"] = here.nodes[row]["number"], arc
-                edge["vehicles"] = node["vehicles"] - here.nodes[row]["vehicles"]
+                added = node["vehicles"] - here.nodes[row]["vehicles"]
+                edge["vehicles"] = added if beam.adds_stock else node["short"]
                 edge["head"] = _merge(work.table, there.nodes, found)
                 found += edge["head"] == found
                 work.place[_EDGES] += 1
@@ -208,6 +216,7 @@ def _is_beaten(ways: Ways, waiting: IntArray, way: int) -> bool:
 def _copy(source: Any, source_counts: Any, node: Any, counts: NDArray[np.int16]) -> None:
     node["key"], node["tier"], node["vehicles"] = source["key"], source["tier"], source["vehicles"]
     node["price"], node["burden"] = source["price"], source["burden"]
+    node["strayed"], node["short"] = source["strayed"], 0
     for slot in range(len(counts)):
         counts[slot] = source_counts[slot]
 
@@ -229,9 +238,11 @@ def _close(counters: Counters, beam: Beam, work: _Work, node: Any, counts: Any) 
         short = max(0, counters.least[counter] - count)
         _add(beam, work, node, counts, counter, -count)
         if counters.is_moment[counter]:
-            node["vehicles"] += short
+            added = short * beam.adds_stock
+            node["short"] = max(node["short"], short)
+            node["vehicles"] = max(node["vehicles"] + added, short)
             if work.slot[counter + 1] >= 0:
-                _add(beam, work, node, counts, counter + 1, count + short)
+                _add(beam, work, node, counts, counter + 1, count + added)
         elif short:
             return False
     has_hope = beam.vehicle_price * node["vehicles"] + node["burden"] <= beam.ceilings[layer]
@@ -248,6 +259,7 @@ def _merge(table: NDArray[np.int32], nodes: Records, new: int) -> int:
         if known["key"] == node["key"]:
             if (node["vehicles"], node["price"]) < (known["vehicles"], known["price"]):
                 known["vehicles"], known["price"] = node["vehicles"], node["price"]
+            known["strayed"] &= node["strayed"]
             return int(table[place])
         place = (place + 1) & (len(table) - 1)
     table[place], node["place"] = new, place
@@ -296,6 +308,8 @@ def _rank(beam: Beam, nodes: Records, ranks: FloatArray, scratch: FloatArray) ->
     for row, node in enumerate(nodes):
         tie_break = (node["key"] & 1023) * 1e-4
         ranks[row] = (ranks[row] - best[node["number"]] + tie_break) * sizes[node["number"]]
+        if not node["strayed"]:
+            ranks[row] = -1.0
 
 
 @inlined

@@ -37,9 +37,9 @@ class Ends:
         # For the fleet, a pull-out is settled as soon as it is decided if they come in its order.
         times = depots.leaves if problem.counts_fleet else timetable.first_departures
         order = np.argsort(times, stable=True)
-        self._whole = self._part(order)
+        self._whole = self.part(order)
         directions = (order[timetable.down[order] == down] for down in (True, False))
-        self.ends = [self._part(trains) for trains in directions if len(trains)]
+        self.ends = [self.part(trains) for trains in directions if len(trains)]
         self.changes_depot: BoolArray = (
             depots.to_depot[problem.arriving] != depots.from_depot[problem.leaving]
         )
@@ -89,9 +89,11 @@ class Ends:
             counts_pullouts=True,
             most_vehicles=NO_LIMIT,
             ceilings=np.full(len(part.trains), np.inf),
+            pinned=np.full(len(part.trains), NO_LIMIT),
+            adds_stock=True,
         )
 
-    def _part(self, trains: IntArray) -> Part:
+    def part(self, trains: IntArray) -> Part:
         own = np.zeros(len(self.problem.timetable), dtype=bool)
         own[trains] = True
         return Part(trains, own[self.problem.leaving])

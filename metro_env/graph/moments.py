@@ -56,6 +56,12 @@ class Moments:
         needs: IntArray = np.maximum(np.maximum.reduceat(self.levels(used), self.firsts), 0)
         return needs
 
+    def depots_of(self, arcs: BoolArray) -> BoolArray:
+        """Those whose need these arcs can change."""
+        arcs = arcs & (self.begins != self.ends)
+        felt = np.concatenate([self.begins[arcs], self.ends[arcs]])
+        return np.isin(np.arange(len(self.firsts)), self.depot[felt[felt != NO_DEPOT]])
+
     def among(self, checked: BoolArray) -> tuple[IntArray, IntArray]:
         """``begins`` and ``ends``, numbered among the checked moments and the nights."""
         kept = checked | self.is_night

@@ -43,7 +43,7 @@ class StockedBuilder:
         for index, part in enumerate(self.parts):
             self._part_of[part.trains] = index
         self._turn_savings = [self._turn_saving(part) for part in self.parts]
-        self.depots = [self._depots_of(part) for part in self.parts]  # no two parts share one
+        self.depots = [moments.depots_of(part.arcs) for part in self.parts]  # none is shared
 
     def build(
         self,
@@ -98,13 +98,6 @@ class StockedBuilder:
                 self._always_checked |= broken
                 return True
         return False
-
-    def _depots_of(self, part: Part) -> BoolArray:
-        """Those whose need the part's arcs can change."""
-        moments = self._moments
-        arcs = part.arcs & (moments.begins != moments.ends)
-        felt = np.concatenate([moments.begins[arcs], moments.ends[arcs]])
-        return np.isin(np.arange(len(moments.firsts)), moments.depot[felt[felt != NO_DEPOT]])
 
     def _turn_saving(self, part: Part) -> float:
         """For how many more departures a short turn usually saves a vehicle than another arc."""

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metro_env.compiling.decorators import inlined, spliced
+from metro_env.engine.describing import squash
 from metro_env.engine.lookahead.projection import (
     CHEAP,
     HABIT,
@@ -18,7 +19,6 @@ from metro_env.engine.lookahead.projection import (
     follow,
     project,
 )
-from metro_env.engine.observe import squash
 from metro_env.engine.records import TALLY, Network, Records, State
 
 # The first is the greedy policy, and the last shows when no short turn is worth making. Those

@@ -1,28 +1,18 @@
-"""Write the observation. The page on the environments defines each feature."""
+"""The features that every version shows. The page on the environments defines each."""
 
 import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from metro_env.compiling.decorators import inlined, spliced
+from metro_env.compiling.decorators import inlined
 from metro_env.engine.features import FEATURE_LIMIT
-from metro_env.engine.records import PULL_OUT, Network, Records, State
+from metro_env.engine.records import PULL_OUT, Network, State
 from metro_env.engine.rules import newly_shortened, spare, waiting
 
 
-@spliced
-def observe(network: Network, state: State, arcs: NDArray[np.int32], rows: Records) -> None:
-    """``arcs`` are the legal actions' arcs, and ``rows`` is all zero."""
-    step = state.tally[0]["step"]
-    for action in range(len(arcs)):
-        _describe_train(network, state, step, arcs[0], rows[action])
-        _describe_action(network, state, step, arcs[action], rows[action])
-
-
 @inlined
-def _describe_train(network: Network, state: State, step: int, default: int, row: Any) -> None:
+def describe_train(network: Network, state: State, step: int, default: int, row: Any) -> None:
     train, trains = network.trains[step], len(network.trains)
     in_depot = spare(network, state, step)
     row["needs_vehicle"] = default == PULL_OUT and in_depot <= 0
@@ -39,7 +29,7 @@ def _describe_train(network: Network, state: State, step: int, default: int, row
 
 
 @inlined
-def _describe_action(network: Network, state: State, step: int, index: int, row: Any) -> None:
+def describe_action(network: Network, state: State, step: int, index: int, row: Any) -> None:
     row["legal"] = 1.0
     if index == PULL_OUT:
         row["pulls_out"] = 1.0
@@ -58,3 +48,12 @@ def _describe_action(network: Network, state: State, step: int, index: int, row:
 def squash(count: int) -> float:
     """Keeps one apart from none, and a hundred within a network's range."""
     return math.copysign(min(math.log1p(abs(count)), FEATURE_LIMIT), count) if count else 0.0
+
+
+@inlined
+def count_bits(word: Any) -> int:
+    """In a form that the compiler turns into one instruction."""
+    bits = np.int64(word)
+    bits -= (bits >> 1) & 0x5555555555555555
+    bits = (bits & 0x3333333333333333) + ((bits >> 2) & 0x3333333333333333)
+    return int(((((bits + (bits >> 4)) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101) >> 56) & 0xFF)

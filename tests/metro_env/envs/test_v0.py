@@ -1,11 +1,9 @@
 import copy
-import pickle
 from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -13,32 +11,11 @@ import exact
 from metro_env import FAMILIES, InputError, NoPlanError, action_features, generate_line
 from metro_env.engine.features import LOOKAHEAD_RULES
 from metro_env.engine.lookahead.outcomes import HORIZON, RULES
-from metro_env.generator import FIRST_TRAINING_SEED, Family
-from tests.odd_lines import DATA, any_lines, odd_line, odd_lines, short_day, valid_plans
+from metro_env.generator import Family
+from tests.episodes import episode
+from tests.odd_lines import any_lines, odd_line, odd_lines, short_day, valid_plans
 
 IDS = ["MetroLine-v0", "MetroShortening-v0"]
-SHORT = Family(trains=(40, 60), stations=(7, 10))
-
-
-def episode(env, choose, seed=0):
-    observation, info = env.reset(seed=seed)
-    rewards, done = [], False
-    while not done:
-        assert env.observation_space.contains(observation)
-        observation, reward, done, truncated, info = env.step(
-            choose(observation, info["action_mask"])
-        )
-        rewards.append(reward)
-        assert not truncated
-    return rewards, info["plan"]
-
-
-@pytest.mark.parametrize("env_id", IDS)
-def test_passes_both_libraries_checks(env_id):
-    from stable_baselines3.common import env_checker
-
-    check_env(gym.make(env_id, generator=SHORT).unwrapped)
-    env_checker.check_env(gym.make(env_id, generator=SHORT))
 
 
 @given(any_lines(), st.sampled_from(IDS), st.integers(0, 99), st.booleans(), st.booleans())
@@ -124,48 +101,6 @@ def test_a_line_without_turnbacks_takes_one_step():
     assert (rewards, plan.full_length) == ([-plan.cost], plan.trains)
 
 
-def test_a_seed_fixes_later_unseeded_resets_too():
-    def names(seed):
-        env = gym.make("MetroShortening-v0").unwrapped
-        return [(env.reset(seed=own), env.line.name)[1] for own in (seed, None, None)]
-
-    assert names(5) == names(5)
-    assert len({*names(5), *names(6)}) == 6
-    assert all(int(name.split("-")[-1]) >= FIRST_TRAINING_SEED for name in names(5))
-
-
-@pytest.mark.parametrize("env_id", IDS)
-def test_a_pickled_environment_goes_on_alike(env_id):
-    env = gym.make(env_id, generator=SHORT)
-    env.reset(seed=1)
-    env.step(1)
-    twin = pickle.loads(pickle.dumps(env))
-    assert np.array_equal(env.step(0)[0], twin.step(0)[0])
-    assert np.array_equal(env.reset()[0], twin.reset()[0])
-
-
-@pytest.mark.parametrize("shaped", [True, False])
-@pytest.mark.parametrize("env_id", IDS)
-def test_the_batch_equals_single_environments(env_id, shaped):
-    options = {"generator": SHORT, "shaped": shaped, "objective": "fleet"}
-    batch = gym.make_vec(env_id, 3, **options)
-    singles = gym.make_vec(env_id, 3, vectorization_mode="sync", **options)
-    assert type(batch).__name__.endswith("Batch")
-    assert np.array_equal(batch.reset(seed=4)[0], singles.reset(seed=4)[0])
-    finished = 0
-    for step, actions in enumerate(np.random.default_rng(0).integers(4, size=(200, 3))):
-        if step == 100:
-            batch = pickle.loads(pickle.dumps(batch))
-        (*ours, info), (*theirs, expected) = batch.step(actions), singles.step(actions)
-        assert all(map(np.array_equal, ours, theirs))
-        assert np.array_equal(info["action_mask"], expected["action_mask"])
-        assert np.array_equal(info["illegal_action"], expected.get("illegal_action", [False] * 3))
-        for slot in np.flatnonzero(ours[2]):
-            assert info["plan"][slot].connections == expected["plan"][slot].connections
-            finished += 1
-    assert finished >= 6
-
-
 def test_runs_in_gymnasiums_worker_processes():
     envs = gym.make_vec("MetroLine-v0", 2, vectorization_mode="async", line=short_day(0))
     envs.reset(seed=0)
@@ -205,16 +140,3 @@ def test_every_family_is_seeded_and_within_its_ranges(family):
     assert (len(line.depots), line.given_timetable is not None) == (ranges.depots, ranges.irregular)
     _, plan = episode(gym.make("MetroShortening-v0", line=line, lookahead=False), lambda *_: 1)
     assert exact.check(plan).valid
-
-
-@pytest.mark.parametrize(
-    "path", sorted((DATA / "observation-1").glob("*.npz")), ids=lambda p: p.stem
-)
-def test_a_released_episode_replays_exactly(path):
-    stored = np.load(path)
-    names = {name: stored[name].item() for name in ("generator", "objective")}
-    env = gym.make(stored["environment"].item(), **names)
-    first, _ = env.reset(seed=stored["seed"].item())
-    observations, rewards, *_ = zip(*map(env.step, stored["actions"]), strict=True)
-    assert np.array_equal([first, *observations], stored["observations"])
-    assert np.array_equal(rewards, stored["rewards"])

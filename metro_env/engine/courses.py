@@ -1,0 +1,92 @@
+"""A line, compiled for play, and the games that are played on it."""
+
+import warnings
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from metro_env.engine.features import LINE_V0, Layout
+from metro_env.engine.lookahead.outcomes import new_lookahead
+from metro_env.engine.lookahead.stepping import LookaheadGame
+from metro_env.engine.network import build_network
+from metro_env.engine.records import new_state
+from metro_env.engine.regrets import SPOT, Guide
+from metro_env.engine.showing import nothing_taken
+from metro_env.engine.stepping import Game
+from metro_env.engine.survey import Survey, survey_line
+from metro_env.graph.layers import FloatArray
+from metro_env.graph.values import WIDTH, Values, no_values, value_line
+from metro_env.line import Line
+from metro_env.problem import Problem
+
+_NO_VALUES = no_values()
+
+
+class Mode(NamedTuple):
+    """An environment's id and options."""
+
+    layout: Layout
+    shaped: bool
+    lookahead: bool = False  # in v0
+
+    @property
+    def is_v0(self) -> bool:
+        return self.layout.version == 1
+
+    @property
+    def needs_graph(self) -> bool:
+        return not self.is_v0 and (self.shaped or self.layout.guide)
+
+
+class Course:
+    """Play never changes it, so copies of an environment share it."""
+
+    def __init__(self, line: Line, *, full_length_only: bool = False, width: int = WIDTH) -> None:
+        self.line, self._full_length_only, self._width = line, full_length_only, width
+        self.network = build_network(line, full_length_only=full_length_only)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Course":
+        return self
+
+    @cached_property
+    def survey(self) -> Survey:
+        return survey_line(self.line, self.network)
+
+    @cached_property
+    def values(self) -> tuple[Values, float]:
+        """The graph's, and the cost of the plan that they lead to."""
+        problem = Problem(self.line, full_length_only=self._full_length_only)
+        offered = np.zeros(len(problem.station), dtype=bool)
+        offered[self.network.arcs["number"]] = True
+        values = value_line(problem, offered, self._width)
+        return values, problem.plan(values.planned).cost
+
+    def prepare(self, mode: Mode) -> int:
+        """Build all that this mode needs. Returns about how many bytes that takes."""
+        if mode.is_v0:
+            return 0
+        ends = self.values[0].ends if mode.needs_graph else ()
+        parts = [*self.survey, *(part for end in ends for part in end)]
+        return sum(np.asarray(part).nbytes for part in parts)
+
+    def new_game(
+        self, mode: Mode, regrets: FloatArray, *, with_graph: bool
+    ) -> Game | LookaheadGame:
+        """A v1 game writes its actions' ``regrets`` there."""
+        network, actions = self.network, mode.layout.actions
+        start = network, new_state(network), np.zeros(actions, dtype=np.int32)
+        if mode.is_v0:
+            every_train = mode.layout == LINE_V0
+            ways = network.trains["arcs_end"] - network.trains["arcs_begin"] + 1
+            if every_train and ways.max() > actions:
+                warnings.warn(
+                    f"{self.line.name}: a train has over {actions} ways to start, so some plans "
+                    "are out of reach; narrow the turnaround window",
+                    stacklevel=2,
+                )
+            ahead = new_lookahead(network, actions, enabled=mode.lookahead)
+            return LookaheadGame(*start, ahead, every_train)
+        values, cost = self.values if with_graph else (_NO_VALUES, 0.0)
+        guide = Guide(values, cost, np.zeros(2, SPOT), regrets)
+        return Game(*start, self.survey, guide, nothing_taken(network), mode.shaped)

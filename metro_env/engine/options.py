@@ -1,0 +1,96 @@
+"""What a step of any version offers, and what it tells its caller."""
+
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from metro_env.compiling.decorators import entry, inlined, kernel
+from metro_env.engine.records import PULL_OUT, Network, State, record
+from metro_env.engine.rules import first_in, is_legal
+
+Options = NDArray[np.int32]  # the arc behind each legal action
+
+# In place of an action: observe without deciding, as a new game must, or leave a game alone.
+BEGIN, SKIP = -2, -3
+# What is offered beside the default: short turns; also whatever else can shrink a fleet, which is a
+# newer vehicle, or a pull-out where waiting takes as long as going by the depot; or everything.
+TURNS, SAVINGS, EVERYTHING = range(3)
+
+# `owed` is the sum of the episode's shaped rewards so far, negated. The counts are those so far,
+# or in v0 the best projection's.
+REPORT = record(
+    actions=np.int64,
+    pullouts=np.int64,
+    shortened=np.int64,
+    fleet=np.int64,
+    is_exact=np.bool_,  # the regrets are, in vehicles
+    owed=np.float64,
+    illegal=np.bool_,
+    done=np.bool_,
+)
+
+
+@inlined
+def taken_action(action: int, report: Any) -> int:
+    """A masked action is the default. -1 if there is nothing to decide."""
+    report["illegal"] = action != BEGIN and not 0 <= action < report["actions"]
+    if action == BEGIN or report["done"]:  # a line with no decision at all is done from the start
+        return -1
+    return 0 if report["illegal"] else action
+
+
+@inlined
+def list_options(network: Network, state: State, options: Options, offer: int) -> int:
+    """The default, the short turns, and then the other ways to start that are on ``offer``."""
+    step = state.tally[0]["step"]
+    train = network.trains[step]
+    default = options[0] = first_in(network, state, step)
+    count = _add_legal(network, state, options, 1, train["turns_begin"], train["arcs_end"])
+    if offer == TURNS or default == PULL_OUT:
+        return count
+    count = _add_legal(network, state, options, count, default + 1, train["turns_begin"])
+    for arc in network.arcs[default : train["turns_begin"]]:
+        if offer == SAVINGS and arc["saves"] and not state.marks[arc["source"]]["claimed"]:
+            return count
+    count = min(count, len(options) - 1)
+    options[count] = PULL_OUT
+    return count + 1
+
+
+@kernel
+def _add_legal(
+    network: Network, state: State, options: Options, count: int, first: int, end: int
+) -> int:
+    step = state.tally[0]["step"]
+    for arc in range(first, end):
+        if count < len(options) and is_legal(network, state, step, arc):
+            options[count] = arc
+            count += 1
+    return count
+
+
+@inlined
+def report_counts(network: Network, counts: Any, report: Any) -> float:
+    """Returns their cost."""
+    report["pullouts"], report["shortened"] = counts["pullouts"], counts["shortened"]
+    report["fleet"] = counts["fleet"]
+    scale = len(network.trains) + 1
+    if network.counts_fleet:
+        return float(counts["fleet"] + counts["shortened"] / scale + counts["pullouts"] / scale**2)
+    return float(counts["pullouts"] + counts["shortened"] / scale)
+
+
+# A typed list's own methods would be compiled anew in every process; these two are cached.
+@entry
+def list_of(game: Any, count: int) -> Any:
+    games = numba.typed.List()
+    for _ in range(count):
+        games.append(game)
+    return games
+
+
+@entry
+def put(games: Any, slot: int, game: Any) -> None:
+    games[slot] = game
