@@ -70,3 +70,6 @@ def command(
         evaluation.save(path)
         note(f"Wrote {path}")
     journal.unlink(missing_ok=True)
+    if failed := [summary.policy for summary in evaluation.summary() if not summary.valid]:
+        note(f"error: no line got a plan from {', '.join(failed)}")
+        raise typer.Exit(1)

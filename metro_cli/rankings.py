@@ -2,11 +2,13 @@
 
 from collections import Counter
 
-from agents.evaluation.results import Evaluation, Interval, Summary
+from agents.evaluation.intervals import Interval
+from agents.evaluation.results import Evaluation, Pair, Summary
 from metro_cli.output import print_table, say
 from metro_cli.summaries import seconds_in_words
 
 HEADINGS = ("Policy", "Valid", "At the fewest", "Extra vehicles", "Gap", "At the optimum", "Time")
+PAIR_HEADINGS = ("Pair", "Better", "Equal", "Worse", "Vehicles", "Full-length, at equal vehicles")
 _MOST_ERRORS = 10
 
 
@@ -22,6 +24,15 @@ def ranking_cells(summary: Summary) -> list[str]:
     ]
 
 
+def pair_cells(pair: Pair) -> list[str]:
+    return [
+        f"{pair.first} less {pair.second}",
+        *map(str, (pair.better, pair.equal, pair.worse)),
+        _with_interval(pair.vehicles, pair.vehicles_interval, "+.2f"),
+        _with_interval(pair.full_length, pair.full_length_interval, "+.1f"),
+    ]
+
+
 def print_ranking(evaluation: Evaluation) -> None:
     summaries = evaluation.summary()
     lines = [row for row in evaluation.rows if row.policy == summaries[0].policy]
@@ -30,6 +41,8 @@ def print_ranking(evaluation: Evaluation) -> None:
     title = f"{name}: the MILP's plan is proven on {proven} of {len(lines)} lines"
     print_table(HEADINGS, map(ranking_cells, summaries), title)
     say("The gap is in full-length trains, at the fewest vehicles. Intervals are at 95%.")
+    if pairs := evaluation.pairs():
+        print_table(PAIR_HEADINGS, map(pair_cells, pairs), "Line by line")
     for summary in summaries:
         if summary.masked_actions:
             say(f"{summary.policy} played {summary.masked_actions} masked actions")

@@ -3,9 +3,11 @@ from typing import Annotated
 
 import typer
 
-from agents.methods.table import DEFAULT_METHOD
+from agents.methods.table import DEFAULT_METHOD, names_where
 from metro_cli import options
 from metro_cli.output import note, print_json, status_line
+
+_TAKE_POLICY = names_where(lambda method: method.takes_policy)
 
 
 def command(
@@ -28,6 +30,10 @@ def command(
     seed: options.SeedOption = 0,
     start: Annotated[
         Path | None, typer.Option(metavar="PLAN", help="A valid plan to improve on.")
+    ] = None,
+    policy: Annotated[
+        str | None,
+        typer.Option(metavar="M", help=f"For {_TAKE_POLICY}: a policy whose plan to improve on."),
     ] = None,
     solver: options.SolverOption = "highs",
     write_model: Annotated[
@@ -65,6 +71,7 @@ def command(
             start=load_plan(start, loaded) if start else None,
             solver=solver,
             progress=progress,
+            policy=policy,
         )
     if as_json:
         print_json(result.summary())

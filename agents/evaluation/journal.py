@@ -1,7 +1,6 @@
 """Finished attempts, one JSON line each, so that an interrupted evaluation resumes."""
 
 import hashlib
-import importlib.util
 import json
 from contextlib import suppress
 from dataclasses import asdict
@@ -10,7 +9,6 @@ from pathlib import Path
 
 from agents.evaluation.suites import Figures
 from agents.evaluation.trial import Attempt, Task
-from agents.policies.learned import SHIPPED, WEIGHTS_FILE
 from metro_env.errors import InputError
 from metro_env.files.line_data import line_data
 
@@ -23,17 +21,17 @@ class Journal:
     def __init__(self, path: Path | None) -> None:
         self._path = path
         self._attempts: dict[str, Attempt] = {}
-        self._policies: dict[str, str] = {}
+        self._version = version("metro-env")
         if path is not None and path.is_file():
             for text in path.read_bytes().splitlines():
                 with suppress(ValueError, KeyError, TypeError):  # a line that a kill cut short
                     self._read(json.loads(text))
 
     def key(self, task: Task) -> str:
-        if task.policy not in self._policies:
-            self._policies[task.policy] = _fingerprint(task.policy)
-        parts = [self._policies[task.policy], line_data(task.line), task.time_limit, task.seed]
-        return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
+        entrant = task.entrant
+        parts = [self._version, entrant.label, entrant.digest, line_data(task.line)]
+        text = json.dumps([*parts, task.time_limit, task.seed])
+        return hashlib.sha256(text.encode()).hexdigest()[:32]
 
     def __contains__(self, key: str) -> bool:
         return key in self._attempts
@@ -56,15 +54,3 @@ class Journal:
         figures, masked = entry["figures"], entry["masked_actions"]
         if entry["format"] == FORMAT and isinstance(figures, dict) and isinstance(masked, int):
             self._attempts[str(entry["key"])] = Attempt(Figures(**figures), masked)
-
-
-def _fingerprint(policy: str) -> str:
-    source = policy.rpartition(":")[0]
-    files = [SHIPPED / WEIGHTS_FILE, Path(policy) / WEIGHTS_FILE, Path(policy), Path(source)]
-    with suppress(ImportError, ValueError):
-        if not source.endswith(".py") and (spec := importlib.util.find_spec(source)):
-            files.append(Path(spec.origin or ""))
-    digest = hashlib.sha256(f"{version('metro-env')} {policy}".encode())
-    for path in filter(Path.is_file, files):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()

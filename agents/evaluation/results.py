@@ -1,9 +1,9 @@
 """An evaluation's rows, their summary, and their files."""
 
 import json
-import math
 from collections.abc import Sequence
 from dataclasses import asdict, astuple, dataclass, fields
+from itertools import combinations
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from pydantic import create_model
 
+from agents.evaluation.intervals import Interval, mean_and_interval, wilson
 from metro_env.errors import InputError
 from metro_env.files.atomic import write_text
 from metro_env.files.limits import MAX_FILE_BYTES
@@ -20,10 +21,6 @@ from metro_env.files.text import decode, read_bytes
 from metro_env.messages import at
 
 SUFFIXES = (".json", ".csv", ".png", ".svg", ".pdf")
-_Z = 1.96  # 95%
-_RESAMPLES = 2000
-
-Interval = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -79,6 +76,21 @@ class Summary:
 
 
 @dataclass(frozen=True)
+class Pair:
+    """The first policy less the second, line by line, where both have a plan."""
+
+    first: str
+    second: str
+    better: int  # lines: fewer vehicles, or as many and more full-length trains
+    equal: int
+    worse: int
+    vehicles: float | None
+    vehicles_interval: Interval | None
+    full_length: float | None  # over the lines where their vehicles are equal
+    full_length_interval: Interval | None
+
+
+@dataclass(frozen=True)
 class Evaluation:
     suite: str | None
     objective: str | None  # None: each line's own
@@ -87,12 +99,20 @@ class Evaluation:
     rows: tuple[Row, ...]
 
     def summary(self, family: str | None = None) -> list[Summary]:
-        rows = [row for row in self.rows if family in (None, row.family)]
-        policies = dict.fromkeys(row.policy for row in rows)
-        return [_summary(p, [row for row in rows if row.policy == p]) for p in policies]
+        return [_summary(own[0].policy, own) for own in self._by_policy(family)]
+
+    def pairs(self, family: str | None = None) -> list[Pair]:
+        """Every policy against each later one. Lines differ far more than policies do."""
+        return [_pair(*pair) for pair in combinations(self._by_policy(family), 2)]
 
     def as_json(self) -> dict[str, object]:
-        return {"format": FORMAT, **asdict(self), "summary": list(map(asdict, self.summary()))}
+        summary, pairs = list(map(asdict, self.summary())), list(map(asdict, self.pairs()))
+        return {"format": FORMAT, **asdict(self), "summary": summary, "pairs": pairs}
+
+    def _by_policy(self, family: str | None) -> list[list[Row]]:
+        rows = [row for row in self.rows if family in (None, row.family)]
+        policies = dict.fromkeys(row.policy for row in rows)
+        return [[row for row in rows if row.policy == policy] for policy in policies]
 
     def save(self, path: str | PathLike[str]) -> None:
         """By suffix: everything as JSON, the rows as CSV, or a plot of quality against time."""
@@ -131,6 +151,7 @@ class _EvaluationDocument(Document):
     seed: int
     rows: list[_RowEntry]  # type: ignore[valid-type]
     summary: list[object]  # worked out afresh from the rows
+    pairs: list[object] | None = None  # likewise
 
 
 def require_suffix(path: str | PathLike[str]) -> str:
@@ -138,15 +159,6 @@ def require_suffix(path: str | PathLike[str]) -> str:
     if suffix not in SUFFIXES:
         raise InputError(f"{path}: the name must end in one of {', '.join(SUFFIXES)}")
     return suffix
-
-
-def mean_and_interval(values: Sequence[float]) -> tuple[float | None, Interval | None]:
-    """The mean, with a seeded percentile bootstrap."""
-    if len(values) < 2:
-        return (float(values[0]) if values else None), None
-    means = np.random.default_rng(0).choice(values, (_RESAMPLES, len(values))).mean(axis=1)
-    low, high = np.percentile(means, [2.5, 97.5])
-    return float(np.mean(values)), (float(low), float(high))
 
 
 def _summary(policy: str, rows: Sequence[Row]) -> Summary:
@@ -159,7 +171,7 @@ def _summary(policy: str, rows: Sequence[Row]) -> Summary:
         len(rows),
         len(seconds) / len(rows),
         len(gaps) / len(rows),
-        _wilson(len(gaps), len(rows)),
+        wilson(len(gaps), len(rows)),
         sum(as_good) / len(rows),
         *mean_and_interval(extra),
         *mean_and_interval(gaps),
@@ -168,7 +180,19 @@ def _summary(policy: str, rows: Sequence[Row]) -> Summary:
     )
 
 
-def _wilson(hits: int, count: int) -> Interval:
-    middle = (hits + _Z**2 / 2) / (count + _Z**2)
-    half = _Z * math.sqrt(hits * (count - hits) / count + _Z**2 / 4) / (count + _Z**2)
-    return max(0.0, middle - half), min(1.0, middle + half)
+def _pair(first: Sequence[Row], second: Sequence[Row]) -> Pair:
+    both = [
+        (one.vehicles - other.vehicles, (one.full_length or 0) - (other.full_length or 0))
+        for one, other in zip(first, second, strict=True)
+        if one.vehicles is not None and other.vehicles is not None
+    ]
+    signs = [np.sign(vehicles or -trains) for vehicles, trains in both]
+    return Pair(
+        first[0].policy,
+        second[0].policy,
+        signs.count(-1),
+        signs.count(0),
+        signs.count(1),
+        *mean_and_interval([vehicles for vehicles, _ in both]),
+        *mean_and_interval([trains for vehicles, trains in both if not vehicles]),
+    )

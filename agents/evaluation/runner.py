@@ -1,15 +1,22 @@
 """Rank policies against the MILP."""
 
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Sequence
 from os import PathLike, fspath
 from pathlib import Path
+from typing import Any, cast
+from uuid import uuid4
+
+from gymnasium.vector.utils import CloudpickleWrapper
 
 from agents.evaluation.journal import Journal
 from agents.evaluation.results import Evaluation, Row
 from agents.evaluation.suites import Case, Figures, load_suite
-from agents.evaluation.trial import Attempt, Task
+from agents.evaluation.trial import Attempt, Entrant, Task
 from agents.evaluation.workers import run_here, run_on_cluster, run_on_cores
-from agents.policies.loading import require_methods
+from agents.methods.request import MethodOrPolicy
+from agents.methods.table import METHODS
+from agents.policies.loading import policy_and_name
 from exact.solver import require_time_limit
 from metro_env.errors import InputError
 from metro_env.files.line_file import as_line
@@ -21,7 +28,7 @@ DEFAULT_SUITE = "test-v1"
 
 
 def evaluate(
-    policies: Sequence[str | PathLike[str]],
+    policies: Sequence[MethodOrPolicy],
     lines: Sequence[Line | str | PathLike[str]] = (),
     *,
     suite: str | None = None,
@@ -34,13 +41,14 @@ def evaluate(
     journal: str | PathLike[str] | None = None,
     progress: Callable[[int, int, str], None] | None = None,
 ) -> Evaluation:
-    """Run each policy, named as for ``solve``, on a suite or on ``lines``.
+    """Run each policy, given as for ``solve``, on a suite or on ``lines``.
 
     On your own lines the MILP runs too, for 60 s at most. A policy's errors are recorded, not
-    raised. Finished attempts are kept in the file ``journal``, and not made again.
+    raised. Finished attempts of policies given by name are kept in the file ``journal``, and not
+    made again. Raises ``InputError`` for bad arguments.
     """
-    names = list(dict.fromkeys(fspath(policy) for policy in policies))
-    _require_arguments(names, time_limit, jobs, cluster)
+    entrants = _entrants(policies)
+    _require_arguments(time_limit, jobs, cluster)
     if lines and (suite or family):
         raise InputError("give lines, or a suite and its family, but not both")
     suite = None if lines else suite or DEFAULT_SUITE
@@ -54,11 +62,12 @@ def evaluate(
         tasks[key] = task
         return key
 
+    exact = Entrant.named("exact")
     pairs: list[tuple[Case, str, str, Figures | str]] = []
     for case in cases:
         line = with_objective(case.line, objective)
-        milp = case.references.get(line.objective) or enlist(Task("exact", line, None, seed))
-        pairs += [(case, name, enlist(Task(name, line, time_limit, seed)), milp) for name in names]
+        milp = case.references.get(line.objective) or enlist(Task(exact, line, None, seed))
+        pairs += [(case, e.label, enlist(Task(e, line, time_limit, seed)), milp) for e in entrants]
 
     left = {key: task for key, task in tasks.items() if key not in log}
     if cluster and left:
@@ -68,7 +77,7 @@ def evaluate(
     for done, (key, outcome) in enumerate(finished, len(tasks) - len(left) + 1):
         log.add(key, outcome)
         if progress:
-            progress(done, len(tasks), f"{tasks[key].policy} on {tasks[key].line.name}")
+            progress(done, len(tasks), f"{tasks[key].entrant.label} on {tasks[key].line.name}")
     rows = [
         row_of(case, name, log[key], log[milp].figures if isinstance(milp, str) else milp)
         for case, name, key, milp in pairs
@@ -76,16 +85,33 @@ def evaluate(
     return Evaluation(suite, objective, time_limit, seed, tuple(rows))
 
 
-def _require_arguments(
-    policies: Sequence[str], time_limit: float | None, jobs: int, cluster: str | None
-) -> None:
-    if not policies:
+def _entrants(policies: Sequence[MethodOrPolicy]) -> list[Entrant]:
+    """Each is loaded once here, so that a fault stops a long run before it starts."""
+    is_list = isinstance(policies, Iterable) and not isinstance(policies, str)
+    found: dict[str, Entrant] = {}
+    for given in policies if is_list else [policies]:
+        name = fspath(given) if isinstance(given, str | PathLike) else None
+        if name not in METHODS:
+            policy, label = policy_and_name(given)
+            for doubt in getattr(policy, "loading_doubts", ()):
+                warnings.warn(doubt, stacklevel=3)
+        if name is not None:
+            found[name] = Entrant.named(name)
+            continue
+        while label in found or label in METHODS:
+            label += "'"
+        # No digest could say that an object is unchanged, so its attempts are never reused.
+        found[label] = Entrant(label, CloudpickleWrapper(cast(Any, given)), uuid4().hex)
+    if not found:
         raise InputError("name at least one policy")
+    return list(found.values())
+
+
+def _require_arguments(time_limit: float | None, jobs: int, cluster: str | None) -> None:
     if jobs < 1 or (cluster and jobs > 1):
         raise InputError("give 1 or more jobs, or a cluster, but not both")
     if time_limit is not None:
         require_time_limit(time_limit)
-    require_methods(policies)
 
 
 def _suite_cases(suite: str, family: str | None) -> list[Case]:

@@ -2,15 +2,18 @@
 
 import multiprocessing
 import os
+import warnings
 from collections.abc import Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from typing import Any
 
-from agents.evaluation.trial import Attempt, Task, attempt
+from agents.evaluation.trial import Attempt, Task, attempt, attempt_elsewhere
 from metro_env.errors import InputError
 
 Finished = Iterator[tuple[str, Attempt]]
 _CONNECT_SECONDS = 10
+WORKER_SECONDS = 600  # time for a job queue to start one
 
 
 def run_here(tasks: Mapping[str, Task]) -> Finished:
@@ -55,10 +58,22 @@ def run_on_cluster(tasks: Mapping[str, Task], address: str) -> Finished:
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
     with client:
-        keys = {client.submit(attempt, task, pure=False): key for key, task in tasks.items()}
+        keys = {client.submit(attempt_elsewhere, t, pure=False): key for key, t in tasks.items()}
+        _wait_for_a_worker(client, address)  # after submitting, which may be what starts one
         for future in distributed.as_completed(keys, loop=client.loop):
             try:
                 outcome = future.result()
             except Exception as error:  # a worker died, or lacks metro-env
                 outcome = Attempt(None, error=f"on the cluster: {type(error).__name__}: {error}")
             yield keys[future], outcome
+
+
+def _wait_for_a_worker(client: Any, address: str) -> None:
+    if client.nthreads():
+        return
+    lack = f"the Dask scheduler at {address} has no workers"
+    warnings.warn(f"{lack}; waiting {WORKER_SECONDS} s for one", stacklevel=4)
+    try:
+        client.wait_for_workers(1, timeout=WORKER_SECONDS)
+    except TimeoutError:
+        raise InputError(f"{lack}; start one with: dask worker {address}") from None

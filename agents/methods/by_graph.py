@@ -1,8 +1,6 @@
 """``graph`` and ``ppo-search``."""
 
-from dataclasses import replace
-
-from agents.methods.by_policy import play_policy
+from agents.methods.by_policy import run_from_policy
 from agents.methods.graph_run import GraphRun
 from agents.methods.request import Request
 from agents.methods.table import METHODS
@@ -21,10 +19,7 @@ def plan_at_once(line: Line, name: str, request: Request) -> Result:
 def search_from_policy(line: Line, name: str, request: Request) -> Result:
     """The policy's plan is the first to beat. The search ends early once nothing can."""
     seconds = request.seconds_for(METHODS[name].seconds) * (1 - _WRAP_UP_SHARE)
-    played = play_policy(line, "ppo", replace(request, vehicles=None))
-    run = GraphRun(line, request, spent=played.seconds)
-    run.interrupted |= played.interrupted
-    run.offer(played.plan)
+    run = run_from_policy(line, "ppo" if request.policy is None else request.policy, request)
     run.plan_once(seconds)
     while run.improve(seconds):
         pass

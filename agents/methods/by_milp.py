@@ -29,10 +29,10 @@ def solve_alone(line: Line, name: str, request: Request, known: Known = _NOTHING
 
 def prove_graph_plan(line: Line, name: str, request: Request) -> Result:
     """The graph proves what it can. The MILP goes on from its plan and its bounds."""
-    from agents.methods.graph_run import GraphRun  # late: it loads Numba
+    from agents.methods.by_policy import run_from_policy  # late: it loads Numba
 
     seconds = request.seconds_for(METHODS[name].seconds)
-    run = GraphRun(line, request)
+    run = run_from_policy(line, request.policy, request)
     standings = run.standings
     run.plan_once(seconds)
     if standings.price_bound is None:
@@ -47,4 +47,5 @@ def prove_graph_plan(line: Line, name: str, request: Request) -> Result:
     )
     rest = replace(request, start=run.plan, time_limit=max(seconds - spent, 1e-3))
     result = solve_alone(line, name, rest, known)
-    return checked(replace(result, method=name, seconds=result.seconds + spent))
+    warnings = run.warnings + result.warnings
+    return checked(replace(result, method=name, seconds=result.seconds + spent, warnings=warnings))

@@ -7,37 +7,51 @@ from agents.methods.graph_run import GraphRun, found_too_many
 from agents.methods.request import MethodOrPolicy, Request
 from agents.methods.warm_up import warm_up
 from agents.policies.episode import play
-from agents.policies.loading import as_policy, load_policy
+from agents.policies.loading import policy_and_name
+from agents.policies.protocol import mode_of
 from exact.result import Result, checked
-from metro_env.engine.network import build_network, plan_from_arcs
+from exact.solver import on_timetable_of
+from metro_env.engine.courses import Course
 from metro_env.errors import NoPlanError
 from metro_env.goal import excess, rank
 from metro_env.line import Line
 
 
 def play_policy(line: Line, method: MethodOrPolicy, request: Request) -> Result:
-    if isinstance(method, str):
-        name, policy = method, load_policy(method, request.seed)
-    else:
-        name, policy = getattr(method, "__name__", type(method).__name__), as_policy(method)
-    interrupted = warm_up(request.progress, engine=True)
-
+    policy, name = policy_and_name(method, request.seed)
+    interrupted = warm_up(request.progress, mode=mode_of(policy))
     began = time.monotonic()
-    network = build_network(line, full_length_only=request.full_length_only)
-    arcs, illegal = play(policy, line, network)
-    plan = plan_from_arcs(line, network, arcs)
+    plan, illegal = play(policy, Course(line, full_length_only=request.full_length_only))
     result = Result(plan, name, "feasible", time.monotonic() - began, interrupted=interrupted)
+    warnings = getattr(policy, "loading_doubts", ())
     if illegal:
-        warning = f"{name} played {illegal} masked actions, each taken as the default"
-        result = replace(result, warnings=(warning,), masked_actions=illegal)
+        warnings += (f"{name} played {illegal} masked actions, each taken as the default",)
+    result = replace(result, warnings=warnings, masked_actions=illegal)
     return checked(result if request.vehicles is None else _within_limit(result, request))
+
+
+def run_from_policy(line: Line, policy: MethodOrPolicy | None, request: Request) -> GraphRun:
+    """A run of the graph that has the policy's plan to beat, if there is a policy."""
+    if policy is None:
+        return GraphRun(line, request)
+    timed = request.start and on_timetable_of(request.start, line, request.full_length_only)
+    return _run_from(
+        play_policy(timed or line, policy, replace(request, vehicles=None)), line, request
+    )
+
+
+def _run_from(played: Result, line: Line, request: Request) -> GraphRun:
+    run = GraphRun(line, request, spent=played.seconds)
+    run.interrupted |= played.interrupted
+    run.warnings = played.warnings
+    run.offer(played.plan)
+    return run
 
 
 def _within_limit(played: Result, request: Request) -> Result:
     """A policy plans for the fewest vehicles, so it takes the graph to spend a given number."""
     line, limit = played.plan.line, request.vehicles
-    run = GraphRun(line, request, spent=played.seconds)
-    run.offer(played.plan)
+    run = _run_from(played, line, request)
     run.plan_once()
     plan = min(played.plan, run.plan or played.plan, key=lambda each: rank(each, limit)[:2])
     if excess(plan, limit):
@@ -51,5 +65,5 @@ def _within_limit(played: Result, request: Request) -> Result:
         plan=plan,
         seconds=run.seconds,
         warnings=played.warnings + (note,) * (plan is not played.plan),
-        interrupted=played.interrupted or run.interrupted,
+        interrupted=run.interrupted,
     )

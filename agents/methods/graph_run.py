@@ -25,6 +25,7 @@ class GraphRun:
 
     def __init__(self, line: Line, request: Request, spent: float = 0.0) -> None:
         self.interrupted = warm_up(request.progress, graph=True)
+        self.warnings: tuple[str, ...] = ()
         self._began = time.monotonic() - spent
         self._line, self._request, start = line, request, request.start
         timed = line if start is None else on_timetable_of(start, line, request.full_length_only)
@@ -85,6 +86,7 @@ class GraphRun:
         if plan is None or standings.best is None or standings.best.excess:
             raise NoPlanError(f"{self._line.name}: {self._why_no_plan(name)}")
         result = Result(plan, name, "feasible", self.seconds, interrupted=self.interrupted)
+        result = replace(result, warnings=self.warnings)
         if self._max_shift:  # a proof holds for one timetable, where any shift may do
             return checked(result)
         shortened = 0 if standings.best.price == 0 else standings.price_bound

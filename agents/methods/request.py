@@ -24,6 +24,7 @@ class Request:
     solver: str = "highs"
     threads: int | None = None
     progress: Progress | None = None
+    policy: MethodOrPolicy | None = None
 
     def seconds_for(self, default: float | None) -> float:
         return self.time_limit or default or 0.0

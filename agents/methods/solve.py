@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from operator import attrgetter
 from os import PathLike, fspath
 
 from agents.methods.by_retiming import jointly, on_retimed
@@ -32,6 +33,7 @@ def solve(
     solver: str = "highs",
     threads: int | None = None,
     progress: Progress | None = None,
+    policy: MethodOrPolicy | None = None,
 ) -> Result:
     """Plan a line, and check the plan. The arguments are those of ``metro solve``.
 
@@ -48,14 +50,15 @@ def solve(
         if value < 0:
             raise InputError(f"{name} is {value}, but must be 0 or more")
     entry = method_of(method)
-    if start is not None and not entry.takes_start:
-        takers = names_where(lambda each: each.takes_start)
-        raise InputError(f"a plan to start from needs the method {takers}")
-    if isinstance(vehicles, Mapping) and not entry.takes_depot_limits:
-        takers = names_where(lambda each: each.takes_depot_limits)
-        raise InputError(f"a limit for each depot needs the method {takers}")
+    for what, is_given, takes in (
+        ("a plan to start from", start is not None, attrgetter("takes_start")),
+        ("a limit for each depot", isinstance(vehicles, Mapping), attrgetter("takes_depot_limits")),
+        ("a policy to start from", policy is not None, attrgetter("takes_policy")),
+    ):
+        if is_given and not takes(entry):
+            raise InputError(f"{what} needs the method {names_where(takes)}")
     request = Request(
-        full_length_only, vehicles, time_limit, seed, start, solver, threads, progress
+        full_length_only, vehicles, time_limit, seed, start, solver, threads, progress, policy
     )
     if not max_shift:
         return run_method(line, method, request)

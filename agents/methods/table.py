@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 _PLAY = "agents.methods.by_policy:play_policy"
+_SHIPPED = "agents.policies.learned:load_shipped"
 _BASELINES = "agents.policies.baselines"
 
 
@@ -15,11 +16,12 @@ class Method:
     name: str
     about: str
     planner: str = _PLAY  # a function from a line, the method as it was given and a Request
-    policy: str | None = None  # makes the policy that it plays; given `seed` if it takes one
+    policy: str | None = None  # makes the policy that it plays; given `seed` or `name` if it asks
     seconds: float | None = None  # its time limit by default; None if its effort is fixed
     uses_milp: bool = False  # and so plans with --max-shift itself, not on hybrid's timetable
     takes_start: bool = False
     takes_depot_limits: bool = False
+    takes_policy: bool = False  # whose plan it starts from
     is_compared: bool = True  # by default
 
 
@@ -35,7 +37,9 @@ METHODS = {
             policy=f"{_BASELINES}:Lookahead",
             is_compared=False,
         ),
-        Method("ppo", "the shipped policy", policy="agents.policies.learned:LearnedPolicy.load"),
+        Method("ppo-v0", "the first release's policy", policy=_SHIPPED, is_compared=False),
+        Method("ppo-raw", "learned, and sees only the timetable", policy=_SHIPPED),
+        Method("ppo", "learned, with the graph as its guide", policy=_SHIPPED),
         Method(
             "graph",
             "near-optimal, in milliseconds",
@@ -48,6 +52,7 @@ METHODS = {
             "the policy's plan, improved by the graph",
             "agents.methods.by_graph:search_from_policy",
             seconds=2.0,
+            takes_policy=True,
         ),
         Method(
             "exact",
@@ -66,6 +71,7 @@ METHODS = {
             uses_milp=True,
             takes_start=True,
             takes_depot_limits=True,
+            takes_policy=True,
         ),
     )
 }

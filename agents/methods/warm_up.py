@@ -4,12 +4,10 @@ import threading
 from functools import cache
 
 from agents.methods.request import Progress
-from agents.policies.baselines import Greedy
-from agents.policies.episode import play
 from metro_env.compiling.interrupts import interrupt_deferred
-from metro_env.engine.network import build_network
+from metro_env.engine.courses import Mode
+from metro_env.envs.single import MetroEnv
 from metro_env.files.line_file import load_line
-from metro_env.generator import generate_line
 from metro_env.goal import with_objective
 from metro_env.graph.planner import Planner
 from metro_env.problem import Problem
@@ -17,16 +15,17 @@ from metro_env.problem import Problem
 _SLOW_LOAD_SECONDS = 3.0
 
 
-def warm_up(progress: Progress | None, *, engine: bool = False, graph: bool = False) -> bool:
+def warm_up(progress: Progress | None, *, mode: Mode | None = None, graph: bool = False) -> bool:
     """Returns whether Ctrl-C was pressed meanwhile. A first plan is then still to be had."""
     tell = progress or (lambda _: None)
     notice = threading.Timer(_SLOW_LOAD_SECONDS, tell, ["compiling, which happens once"])
     notice.start()
-    loads = [_load_engine] * engine + [_load_graph] * graph
     try:
         with interrupt_deferred():
-            for load in loads:
-                load()
+            if graph or (mode and mode.needs_graph):
+                _load_graph()
+            if mode:
+                _load_engine(mode)
     except KeyboardInterrupt:
         return True
     finally:
@@ -35,9 +34,8 @@ def warm_up(progress: Progress | None, *, engine: bool = False, graph: bool = Fa
 
 
 @cache
-def _load_engine() -> None:
-    line = generate_line(0, "small")
-    play(Greedy(), line, build_network(line))
+def _load_engine(mode: Mode) -> None:
+    MetroEnv(mode, "shanghai-line8").reset()
 
 
 @cache

@@ -2,34 +2,28 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from agents.policies.protocol import Policy
-from metro_env.engine.features import FEATURES
-from metro_env.engine.games import Games
-from metro_env.engine.records import Network
-from metro_env.engine.stepping import BEGIN
-from metro_env.line import Line
-from metro_env.timetable import IntArray
+from agents.policies.protocol import Policy, mode_of
+from metro_env.engine.courses import Course
+from metro_env.envs.single import MetroEnv, MetroShorteningV1
+from metro_env.plan import Plan
 
 
 class Played(NamedTuple):
-    arcs: IntArray  # the choice at each step
+    plan: Plan
     illegal_actions: int
 
 
-def play(policy: Policy, line: Line, network: Network) -> Played:
-    games = Games(
-        1,
-        every_train=getattr(policy, "environment", None) == "MetroLine-v0",
-        lookahead=getattr(policy, "lookahead", True),
-    )
-    games.load(0, line, network)
-    action = np.array([BEGIN])
-    observation, report, illegal = games.play(action)[0], games.reports[0], 0
-    while not report["done"]:
-        chosen = int(policy.act(observation, observation[::FEATURES] > 0))
-        action[0] = chosen if 0 <= chosen < games.actions else -1
-        observation = games.play(action)[0]
-        illegal += bool(report["illegal"])
-    return Played(games.arcs(0), illegal)
+def play(policy: Policy, course: Course) -> Played:
+    mode = mode_of(policy)
+    env = MetroEnv(mode) if mode.is_v0 else MetroShorteningV1(guide=mode.layout.guide, shaped=False)
+    observation, _ = env.reset(options={"line": course})
+    has_choices = env.day().train is not None
+    if hasattr(policy, "begin_day"):
+        policy.begin_day(env)
+    illegal = 0
+    while True:
+        action = policy.act(observation, env.action_masks()) if has_choices else 0
+        observation, _, done, _, info = env.step(action)
+        illegal += info["illegal_action"]
+        if done:
+            return Played(info["plan"], illegal)

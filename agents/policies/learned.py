@@ -2,6 +2,8 @@
 
 import json
 from collections.abc import Mapping
+from functools import cached_property
+from itertools import count, takewhile
 from os import PathLike
 from pathlib import Path
 
@@ -10,75 +12,109 @@ from numpy.typing import NDArray
 from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
-from metro_env.engine.features import FEATURES, OBSERVATION_VERSION, Observation
+from metro_env.engine.features import GUIDED_V1, RAW_V1, SHORTENING_V0, Layout, Observation
 from metro_env.errors import InputError
 from metro_env.files.atomic import replacing, write_text
 from metro_env.messages import at
 from metro_env.timetable import BoolArray
 
 FORMAT = 1
-SHIPPED = Path(__file__).parent.parent / "weights"
+SHIPPED = Path(__file__).parent.parent / "weights"  # a folder for each name
 WEIGHTS_FILE, CARD_FILE = "policy.safetensors", "policy.json"
+_TRAINED_ON = (SHORTENING_V0, RAW_V1, GUIDED_V1)
 
 Weights = Mapping[str, NDArray[np.float32]]
 
 
-def weight_shapes(width: int) -> dict[str, tuple[int, ...]]:
-    layers = {
-        "embed": (width, FEATURES),
-        "encode": (width, width),
-        "own": (width, width),
-        "context": (width, width),
-        "score": (1, width),
-    }
-    weights: dict[str, tuple[int, ...]] = {f"{n}.weight": shape for n, shape in layers.items()}
-    return weights | {f"{name}.bias": shape[:1] for name, shape in layers.items()}
+def layer_shapes(layout: Layout, width: int, depth: int) -> dict[str, tuple[int, int]]:
+    """(outputs, inputs) of each layer of the network, which has ``depth`` residual blocks."""
+    shapes = {"embed": (width, layout.features)}
+    shapes |= {"day": (width, layout.day), "join": (width, width)} if layout.day else {}
+    names = ("encode", *(f"block{index}" for index in range(depth)), "own", "context")
+    return shapes | dict.fromkeys(names, (width, width)) | {"score": (1, width)}
 
 
 class LearnedPolicy:
-    """One small network scores every legal action, beside the mean of them all.
+    """One network scores every legal action, beside the mean of them all.
 
     It plays its best action, or with ``rng`` samples one at that ``temperature``.
     """
 
     def __init__(
-        self, weights: Weights, rng: np.random.Generator | None = None, temperature: float = 1.0
+        self,
+        weights: Weights,
+        rng: np.random.Generator | None = None,
+        temperature: float = 1.0,
+        layout: Layout = SHORTENING_V0,
     ) -> None:
-        self.weights = weights
+        self.weights, self.layout = weights, layout
+        self.environment, self.guide = layout.environment, layout.guide
+        self.width, self.depth = _width_and_depth(weights)
         self._rng, self._temperature = rng, temperature
-        self._embed, self._encode, self._own, self._context, self._score = (
-            (np.ascontiguousarray(weights[f"{name}.weight"].T), weights[f"{name}.bias"])
-            for name in ("embed", "encode", "own", "context", "score")
-        )
+        self._layers = {
+            name: (np.ascontiguousarray(weights[f"{name}.weight"].T), weights[f"{name}.bias"])
+            for name in layer_shapes(layout, self.width, self.depth)
+        }
 
     @classmethod
-    def load(cls, folder: str | PathLike[str] = SHIPPED) -> "LearnedPolicy":
-        """From a training folder; by default, the shipped policy."""
+    def load(cls, folder: str | PathLike[str] = SHIPPED / "ppo-v0") -> "LearnedPolicy":
+        """From a training folder. Raises ``InputError`` if its files are missing or do not fit."""
         with at(Path(folder) / CARD_FILE):
-            _require_versions(_read(Path(folder) / CARD_FILE))
+            layout = _layout_of(_read(Path(folder) / CARD_FILE))
         with at(Path(folder) / WEIGHTS_FILE):
-            return cls(_parse_weights(_read(Path(folder) / WEIGHTS_FILE)))
+            return cls(_parse_weights(_read(Path(folder) / WEIGHTS_FILE), layout), layout=layout)
 
     def save(self, folder: Path, about: Mapping[str, object]) -> None:
         with replacing(folder / WEIGHTS_FILE) as scratch:
             scratch.write_bytes(save(dict(self.weights)))
-        card = {"format": FORMAT, "observation_version": OBSERVATION_VERSION, **about}
-        write_text(folder / CARD_FILE, json.dumps(card, indent=2) + "\n")
+        card = {"format": FORMAT, "observation_version": self.layout.version, "guide": self.guide}
+        write_text(folder / CARD_FILE, json.dumps(card | dict(about), indent=2) + "\n")
 
     def logits(self, observation: Observation, legal: int) -> NDArray[np.float32]:
-        hidden = observation[: legal * FEATURES].reshape(legal, FEATURES)
-        for weight, bias in (self._embed, self._encode):
-            hidden = np.maximum(hidden.dot(weight) + bias, 0)
-        context = (hidden.sum(axis=0) / legal).dot(self._context[0]) + self._context[1]
-        hidden = np.maximum(hidden.dot(self._own[0]) + (self._own[1] + context), 0)
-        logits: NDArray[np.float32] = hidden.dot(self._score[0])[:, 0] + self._score[1]
-        return logits
+        layout, through = self.layout, self._through
+        hidden = through("embed", observation[: legal * layout.features].reshape(legal, -1))
+        if layout.day:
+            hidden += through("join", np.maximum(through("day", observation[-layout.day :]), 0))
+        hidden = np.maximum(through("encode", np.maximum(hidden, 0)), 0)
+        for index in range(self.depth):
+            hidden += np.maximum(through(f"block{index}", hidden), 0)
+        hidden = through("own", hidden) + through("context", hidden.sum(axis=0) / legal)
+        return through("score", np.maximum(hidden, 0))[:, 0]
 
     def act(self, observation: Observation, mask: BoolArray) -> int:
+        if len(observation) != self.layout._replace(actions=len(mask)).size:
+            option = ", with guide=True" * self.guide
+            raise InputError(f"this policy needs observations of {self.environment}{option}")
         logits = self.logits(observation, int(np.count_nonzero(mask)))
         if self._rng is None:
             return int(logits.argmax())
         return int((logits + self._rng.gumbel(0, self._temperature, len(logits))).argmax())
+
+    def _through(self, layer: str, inputs: NDArray[np.float32]) -> NDArray[np.float32]:
+        weight, bias = self._layers[layer]
+        outputs: NDArray[np.float32] = inputs.dot(weight) + bias
+        return outputs
+
+
+class _Ppo(LearnedPolicy):
+    """Programs may step a v0 environment with the policy named ``ppo``, as they always could."""
+
+    def act(self, observation: Observation, mask: BoolArray) -> int:
+        is_v0 = len(observation) == len(mask) * SHORTENING_V0.features
+        return (self._for_v0.act if is_v0 else super().act)(observation, mask)
+
+    @cached_property
+    def _for_v0(self) -> LearnedPolicy:
+        return LearnedPolicy.load()
+
+
+def load_shipped(name: str) -> LearnedPolicy:
+    return (_Ppo if name == "ppo" else LearnedPolicy).load(SHIPPED / name)
+
+
+def _width_and_depth(weights: Weights) -> tuple[int, int]:
+    blocks = takewhile(lambda index: f"block{index}.bias" in weights, count())
+    return np.size(weights.get("embed.bias", ())), len(list(blocks))
 
 
 def _read(path: Path) -> bytes:
@@ -89,31 +125,35 @@ def _read(path: Path) -> bytes:
         raise InputError(f"cannot be read ({error.strerror}); {mend}") from None
 
 
-def _require_versions(text: bytes) -> None:
+def _layout_of(text: bytes) -> Layout:
     try:
         card = json.loads(text)
-        file_format, observation = card["format"], card["observation_version"]
+        file_format, version = card["format"], card["observation_version"]
     except (ValueError, KeyError, TypeError):
         raise InputError(
             "this is not a policy card: JSON with format and observation_version"
         ) from None
     if file_format != FORMAT:
         raise InputError(f"format {file_format!r} is not format {FORMAT}; upgrade metro-env")
-    if observation != OBSERVATION_VERSION:
-        raise InputError(
-            f"the weights were trained on observation version {observation!r}, and the "
-            f"environments give version {OBSERVATION_VERSION}; train them again"
-        )
+    for layout in _TRAINED_ON:
+        if (layout.version, layout.guide) == (version, card.get("guide", False)):
+            return layout
+    raise InputError(
+        f"the weights were trained on observation version {version!r}, guide "
+        f"{card.get('guide', False)!r}, which no environment here gives; upgrade metro-env"
+    )
 
 
-def _parse_weights(content: bytes) -> Weights:
+def _parse_weights(content: bytes, layout: Layout) -> Weights:
     try:
         weights = {name: array.astype(np.float32) for name, array in load(content).items()}
     except SafetensorError as error:
         raise InputError(f"the file is damaged ({error})") from None
-    width = np.size(weights.get("embed.bias", ()))
-    if {name: array.shape for name, array in weights.items()} != weight_shapes(width):
-        raise InputError(f"the weights do not fit the network and its {FEATURES} features")
+    expected: dict[str, tuple[int, ...]] = {}
+    for name, shape in layer_shapes(layout, *_width_and_depth(weights)).items():
+        expected |= {f"{name}.weight": shape, f"{name}.bias": shape[:1]}
+    if {name: array.shape for name, array in weights.items()} != expected:
+        raise InputError(f"the weights do not fit the network and its {layout.features} features")
     if not all(np.isfinite(array).all() for array in weights.values()):
         raise InputError("some weights are not numbers; the training diverged")
     return weights

@@ -5,40 +5,52 @@ import inspect
 import sys
 import zlib
 from collections.abc import Iterable
+from os import PathLike, fspath
 from pathlib import Path
 from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
-from agents.methods.table import METHODS, method_of
+from agents.methods.table import METHODS, names_where
 from agents.policies.learned import LearnedPolicy
-from agents.policies.protocol import FunctionPolicy, Policy
+from agents.policies.protocol import FunctionPolicy, Policy, mode_of
+from agents.policies.sources import Source
 from metro_env.errors import InputError
-from metro_env.messages import unknown
+from metro_env.messages import at, unknown
 
 
 def load_policy(name: str, seed: int = 0) -> Policy:
     """A built-in name, a training folder, ``file.py:name``, ``module:name``, or ``model.zip``.
 
-    The last three run the code that they name. A zip is never picked out of a folder.
+    The last three run the code that they name. A zip is never picked out of a folder, and may be
+    followed by how it was trained: ``model.zip,normalize=stats.pkl,lookahead=false``.
+    Raises ``InputError`` if it cannot be loaded, or could not be played as it was trained.
     """
-    if maker := method_of(name).policy:
-        make = resolve_name(maker)
-        return as_policy(
-            make(seed=seed) if "seed" in inspect.signature(make).parameters else make()
-        )
-    if Path(name).is_dir():
+    source = Source.of(name)
+    if source.kind == "folder":
         return LearnedPolicy.load(name)
-    if name.lower().endswith(".zip"):
+    if source.kind == "zip":
         from agents.policies.sb3_zip import load_zip  # late: it imports torch
 
-        return load_zip(Path(name))
-    source, _, attribute = name.rpartition(":")
-    if source and attribute.isidentifier():
-        return _user_policy(source, attribute)
-    if name.endswith(".py"):
-        raise InputError(f"{name}: say which function or class to use, as in {name}:my_policy")
-    raise unknown("method or training folder", name, METHODS)
+        return load_zip(Path(source.place), source.options)
+    if source.kind != "built-in":
+        return _user_policy(source.place, source.attribute)
+    if not (maker := METHODS[name].policy):
+        raise InputError(f"{name} is no policy; choose {names_where(lambda each: each.policy)}")
+    make = resolve_name(maker)
+    given = {"seed": seed, "name": name}
+    return as_policy(make(**{k: given[k] for k in inspect.signature(make).parameters}))
+
+
+def policy_and_name(given: object, seed: int = 0) -> tuple[Policy, str]:
+    """From a name or a path, or from what ``as_policy`` takes."""
+    if isinstance(given, str | PathLike):
+        return load_policy(fspath(given), seed), fspath(given)
+    return as_policy(given), name_of(given)
+
+
+def name_of(policy: object) -> str:
+    return getattr(policy, "__name__", type(policy).__name__)
 
 
 def require_methods(names: Iterable[str]) -> None:
@@ -55,11 +67,12 @@ def as_policy(thing: Any, label: str = "the policy") -> Policy:
             thing = thing()
         except Exception as error:
             raise InputError(f"{label} cannot be made without arguments: {error!r}") from error
-    if isinstance(thing, Policy):
-        return thing
-    if callable(thing):
-        return FunctionPolicy(thing)
-    raise InputError(f"{label} is neither a function nor has a method act(observation, mask)")
+    if not (isinstance(thing, Policy) or callable(thing)):
+        raise InputError(f"{label} is neither a function nor has a method act(observation, mask)")
+    policy = thing if isinstance(thing, Policy) else FunctionPolicy(thing)
+    with at(label):
+        mode_of(policy)
+    return policy
 
 
 def _user_policy(source: str, attribute: str) -> Policy:

@@ -1,22 +1,61 @@
-"""What a policy is."""
+"""What a policy is, and what it asks to be shown."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
-from metro_env.engine.features import Observation
+import numpy as np
+
+from metro_env.engine.courses import Mode
+from metro_env.engine.features import LAYOUTS, SHORTENING_V0, Observation
+from metro_env.errors import InputError
+from metro_env.messages import shown, unknown
 from metro_env.timetable import BoolArray
 
 
 @runtime_checkable
 class Policy(Protocol):
-    """Chooses actions in ``MetroShortening-v0``.
+    """Chooses actions, by default in ``MetroShortening-v0``.
 
-    Two optional attributes change what it is shown: ``environment = "MetroLine-v0"``, and
-    ``lookahead = False``, which saves the time of features that it does not read.
+    Optional attributes change what it is shown: ``environment``, an id; ``guide = True`` in v1;
+    and ``lookahead = False`` in v0. An optional method ``begin_day(env)`` is called before each
+    line with the environment, which gives the line and the state.
     """
 
     def act(self, observation: Observation, mask: BoolArray) -> int: ...
 
 
-class FunctionPolicy(NamedTuple):
-    act: Callable[[Observation, BoolArray], int]
+class FunctionPolicy:
+    """A function can have a policy's attributes too."""
+
+    def __init__(self, act: Callable[[Observation, BoolArray], int]) -> None:
+        self.act = act
+        for name in ("environment", "guide", "lookahead", "begin_day"):
+            if hasattr(act, name):
+                setattr(self, name, getattr(act, name))
+
+
+def mode_of(policy: Policy) -> Mode:
+    """Raises ``InputError`` for an attribute that could not be honoured."""
+    environment = getattr(policy, "environment", None) or SHORTENING_V0.environment
+    ids = dict.fromkeys(layout.environment for layout in LAYOUTS.values())
+    if not isinstance(environment, str) or environment not in ids:
+        raise unknown("environment", str(environment), ids)
+    guide, lookahead = (_flag(policy, name) for name in ("guide", "lookahead"))
+    for layout in LAYOUTS.values():
+        if (layout.environment, layout.guide) == (environment, bool(guide)):
+            mode = Mode(layout, shaped=False)
+            if lookahead and not mode.is_v0:
+                raise InputError(f"{environment} has no look-ahead; its nearest is guide = True")
+            return mode._replace(lookahead=mode.is_v0 and lookahead is not False)
+    raise InputError(f'{environment} has no guide; set environment = "MetroShortening-v1"')
+
+
+def _flag(policy: Policy, name: str) -> bool | None:
+    if not hasattr(policy, name):
+        return None
+    value = getattr(policy, name)
+    if isinstance(value, int | np.bool_ | None):
+        return bool(value)
+    if isinstance(value, str):
+        raise InputError(f"the policy's {name} is {shown(value)}, but must be True or False")
+    return None  # a helper of its own that has this name

@@ -1,11 +1,15 @@
 import csv
+import json
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
 import agents
 import exact
 from agents.evaluation.results import Evaluation, Row
+from agents.evaluation.trial import Entrant, Task, attempt_elsewhere
+from agents.policies.baselines import Greedy
 from metro_env import FAMILIES, InputError
 from metro_env.generator import FIRST_TRAINING_SEED
 from tests.odd_lines import DATA, short_day
@@ -52,7 +56,7 @@ def test_stored_optima_are_what_the_milp_finds(objective):
 
 def test_no_agent_beats_a_stored_bound():
     bounds = {case.line.name: case.references["fleet"] for case in agents.load_suite("test-v1")}
-    for row in agents.evaluate(["ppo"], objective="fleet").rows:
+    for row in agents.evaluate(["ppo-v0"], objective="fleet").rows:
         stored = bounds[row.line]
         assert row.vehicles >= stored.vehicles_bound
         assert row.vehicles > stored.vehicles or row.full_length <= stored.full_length_bound
@@ -113,13 +117,77 @@ def test_local_cores_give_the_same_rows_and_survive_a_crash(rules):
     assert evaluation.rows[1].error == "its process died"
 
 
-def test_a_dask_cluster_gives_the_same_rows():
+@pytest.fixture
+def start_cluster():
     distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    options["worker_dashboard_address"] = "127.0.0.1:0"
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
-        evaluation = agents.evaluate(["ppo"], LINES, cluster=cluster.scheduler_address)
-    assert figures(evaluation) == figures(agents.evaluate(["ppo"], LINES))
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    return partial(distributed.LocalCluster, worker_dashboard_address="127.0.0.1:0", **options)
+
+
+def test_a_cluster_ranks_the_files_that_are_meant_here(start_cluster, tmp_path, monkeypatch):
+    for folder, action in (("theirs", 0), ("ours", 1)):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "mine.py").write_text(f"def act(observation, mask): return {action}")
+    monkeypatch.chdir(tmp_path / "theirs")
+    with start_cluster(n_workers=1) as cluster:
+        monkeypatch.chdir(tmp_path / "ours")
+        policies = ["ppo-raw", "mine.py:act", "mine:act", lambda observation, mask: 1]
+        evaluation = agents.evaluate(policies, LINES, cluster=cluster.scheduler_address)
+    assert figures(evaluation) == figures(agents.evaluate(policies, LINES))
+    assert all(row.full_length < row.trains for row in evaluation.rows if row.policy != "ppo-raw")
+
+
+def test_a_worker_with_another_file_of_that_name_says_so(rules):
+    task = Task(Entrant.named(f"{rules}:masked"), LINES[0], None, 0)
+    assert attempt_elsewhere(task).error is None
+    rules.write_text(RULES.replace("7", "1"))
+    assert "differ" in attempt_elsewhere(task).error
+
+
+def test_a_cluster_with_no_workers_says_so(start_cluster, monkeypatch):
+    monkeypatch.setattr("agents.evaluation.workers.WORKER_SECONDS", 0.2)
+    with (
+        start_cluster(n_workers=0) as cluster,
+        pytest.warns(UserWarning, match="has no workers; waiting"),
+        pytest.raises(InputError, match="start one with: dask worker"),
+    ):
+        agents.evaluate(["greedy"], LINES, cluster=cluster.scheduler_address)
+
+
+def test_the_command_fails_if_a_policy_plans_no_line(metro, rules):
+    options = "--suite", "validation-v1", "--family", "small", "--json"
+    code, out, err = metro("evaluate", "-p", f"{rules}:broken", "-p", "greedy", *options)
+    assert (code, json.loads(out)["summary"][1]["valid"]) == (1, 1)
+    assert "no line got a plan" in err
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_functions_classes_and_objects_are_ranked_too(jobs):
+    policies = [
+        lambda observation, mask: 0,
+        lambda observation, mask: 1,
+        Greedy,
+        Greedy(),
+        "greedy",
+    ]
+    rows = agents.evaluate(policies, LINES[:1], jobs=jobs).rows
+    assert [row.policy for row in rows] == ["<lambda>", "<lambda>'", "Greedy", "Greedy'", "greedy"]
+    assert rows[0].full_length == rows[0].trains > rows[1].full_length
+    assert len({(row.vehicles, row.full_length) for row in rows[2:]}) == 1
+
+
+def test_a_pair_by_hand():
+    outcomes = {"a": [(10, 90), (9, 50), (10, 80), (10, 70)], "b": [(10, 86), (10, 99), (10, 80)]}
+    outcomes["b"].append((None, None))
+    rows = tuple(
+        Row(policy, "l", "paper", 120, None, 0, *outcome, 1.0, "optimal", 9, 100, 1.0)
+        for policy, own in outcomes.items()
+        for outcome in own
+    )
+    (pair,) = Evaluation(None, None, None, 0, rows).pairs()
+    assert (pair.first, pair.second, pair.better, pair.equal, pair.worse) == ("a", "b", 2, 1, 0)
+    assert (pair.vehicles, pair.vehicles_interval) == (pytest.approx(-1 / 3), (-1, 0))
+    assert (pair.full_length, pair.full_length_interval) == (2, (0, 4))
 
 
 def test_results_are_saved_in_every_format(tmp_path):

@@ -19,7 +19,7 @@ LINE_8 = load_line("shanghai-line8")
 def test_the_shipped_policy_plans_line_8_well():
     result = agents.solve("shanghai-line8", "ppo")
     assert exact.check(result.plan).valid
-    assert result.plan.pullouts <= 64
+    assert (result.plan.pullouts, result.plan.full_length) == (63, 493)
     assert (result.method, result.status) == ("ppo", "feasible")
 
 
@@ -80,7 +80,7 @@ def test_spare_vehicles_buy_full_length_trains(method):
 
 
 def test_an_agent_that_needs_more_vehicles_says_so():
-    with pytest.raises(NoPlanError, match=r"ppo found no plan with 60 pull-outs; it needs 6\d"):
+    with pytest.raises(NoPlanError, match=r"ppo found no plan with 60 pull-outs; it needs 63"):
         agents.solve(LINE_8, "ppo", vehicles=60)
 
 
@@ -136,6 +136,8 @@ def test_retiming_is_never_worse_than_two_stages(method):
         ({"method": "math:nothing"}, "unknown name in math"),
         ({"method": "math:pi"}, "neither a function"),
         ({"method": "ppo", "vehicles": {"S1 depot": 3}}, "method graph, exact or hybrid"),
+        ({"method": "graph", "policy": "greedy"}, "needs the method ppo-search or hybrid"),
+        ({"policy": "exact"}, "exact is no policy"),
         ({"objective": "fleeet"}, "did you mean 'fleet'"),
         ({"max_shift": -1}, "0 or more"),
     ],
