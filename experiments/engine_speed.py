@@ -4,7 +4,10 @@ One core of a quiet machine, for about two minutes. Resets count, and actions ar
 """
 
 import time
+from collections.abc import Callable
+from copy import deepcopy
 from statistics import median
+from timeit import timeit
 from typing import Any
 
 import gymnasium as gym
@@ -14,10 +17,12 @@ import agents
 from experiments.line_8 import longer_day
 from experiments.tables import RESULTS, markdown_table
 from metro_env import generate_line
+from metro_env.envs.single import MetroShorteningV1
 from metro_env.files.atomic import write_text
 
 SECONDS = 3.0
 BATCH = 256
+V1, POLICIES = "MetroShortening-v1", ("ppo", "ppo-raw", "ppo-v0")
 _COINS = np.random.default_rng(0).random((1000, BATCH))
 
 
@@ -46,33 +51,58 @@ def batch_rate(env_id: str, **options: Any) -> float:
 
 
 def rates() -> str:
-    cart_pole = single_rate("CartPole-v1")
-    rows = [
-        ["`CartPole-v1`", "", "", f"{cart_pole:,.0f}", "1.00", f"{batch_rate('CartPole-v1'):,.0f}"]
-    ]
+    single, batch = single_rate("CartPole-v1"), batch_rate("CartPole-v1")
+    rows = [["`CartPole-v1`", "", "", f"{single:,.0f}", "1.00", f"{batch:,.0f}", "1.000"]]
     given = [generate_line(seed) for seed in range(100)]
-    for env_id in ("MetroShortening-v0", "MetroLine-v0"):
-        for lookahead in (True, False):
-            for label, lines in (("100 given", given), ("new each episode", None)):
-                single = single_rate(env_id, line=lines, lookahead=lookahead)
-                batch = batch_rate(env_id, line=lines, lookahead=lookahead)
-                figures = [f"{single:,.0f}", f"{single / cart_pole:.2f}", f"{batch:,.0f}"]
-                rows.append([f"`{env_id}`", "on" if lookahead else "off", label, *figures])
-    headings = ["Environment", "Look-ahead", "Lines", "`gym.make`", "Against CartPole"]
-    return markdown_table([*headings, f"Batch of {BATCH}"], rows)
+    for env_id, options, lines in (
+        (V1, {}, given),
+        (V1, {"guide": True}, given),
+        (V1, {"objective": "fleet"}, given),
+        (V1, {"shaped": False}, given),
+        (V1, {"shaped": False}, None),
+        ("MetroShortening-v0", {}, given),
+        ("MetroShortening-v0", {"lookahead": False}, given),
+        ("MetroLine-v0", {}, given),
+    ):
+        said = ", ".join(f"`{name}={value}`" for name, value in options.items())
+        rows.append([f"`{env_id}`", said, "100 given" if lines else "new each episode"])
+        for rate, cart_pole, digits in (single_rate, single, 2), (batch_rate, batch, 3):
+            own = rate(env_id, line=lines, **options)
+            rows[-1] += [f"{own:,.0f}", f"{own / cart_pole:.{digits}f}"]
+    headings = ["Environment", "Options", "Lines", "`gym.make`", "Of CartPole's"]
+    return markdown_table([*headings, f"Batch of {BATCH}", "Of CartPole's"], rows)
+
+
+def copies() -> str:
+    env = MetroShorteningV1([generate_line(seed) for seed in range(100)])
+    env.reset(seed=0)
+    snapshot, began = env.snapshot(), time.perf_counter()
+    steps = 1
+    while not env.step(0)[2]:
+        steps += 1
+    step = (time.perf_counter() - began) / steps
+    calls: dict[str, Callable[[], object]] = {
+        "`snapshot()`": env.snapshot,
+        "`restore()`": lambda: env.restore(snapshot),
+        "`copy.deepcopy`": lambda: deepcopy(env),
+    }
+    times = {name: timeit(call, number=500) / 500 for name, call in calls.items()}
+    rows = [[name, f"{each * 1e6:.0f} µs", f"{each / step:.1f}"] for name, each in times.items()]
+    return markdown_table(["With 100 given lines", "Time", "In steps"], rows)
 
 
 def planning_times() -> str:
     rows = []
     for times in (1, 2, 5, 10):
         line = longer_day(times)
-        seconds = median(agents.solve(line, "ppo").seconds for _ in range(5))
         trains = len(line.timetable)
-        rows.append([f"{trains:,}", f"{seconds * 1e3:.0f} ms", f"{seconds / trains * 1e6:.0f} µs"])
-    return markdown_table(["Trains", "`ppo`", "A train"], rows)
+        seconds = [median(agents.solve(line, m).seconds for _ in range(3)) for m in POLICIES]
+        rows.append([f"{trains:,}", *(f"{each / trains * 1e6:.0f} µs" for each in seconds)])
+    return markdown_table(["Trains", *(f"`{name}`, a train" for name in POLICIES)], rows)
 
 
 if __name__ == "__main__":
-    text = f"# The engine\n\n## Steps a second\n\n{rates()}\n## Planning time\n\n{planning_times()}"
+    sections = {"Steps a second": rates(), "Copies": copies(), "Planning time": planning_times()}
+    text = "# The engine\n" + "".join(f"\n## {name}\n\n{table}" for name, table in sections.items())
     write_text(RESULTS / "engine_speed.md", text)
     print(text)

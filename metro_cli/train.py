@@ -4,11 +4,21 @@ from typing import Annotated
 
 import typer
 
+from agents.tasks import DEFAULT_TASK, TASKS
 from metro_cli.output import note, progress_bar, say
+
+_TASKS = "; ".join(f"{name}: {task.about}" for name, task in TASKS.items())
 
 
 def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The training folder.")],
+    task: Annotated[
+        str | None, typer.Option(metavar="NAME", help=f"{_TASKS}. By default, {DEFAULT_TASK}.")
+    ] = None,
+    start_from: Annotated[
+        str | None,
+        typer.Option(metavar="DIR", help="Begin with the weights of a folder or a shipped policy."),
+    ] = None,
     config: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Settings in TOML; see docs/training.md.")
     ] = None,
@@ -21,7 +31,9 @@ def command(
     """Train a PPO policy on generated lines."""
     from agents.training import load_settings, train
 
-    settings = load_settings(config, steps=steps, seed=seed)
+    settings = load_settings(config, task=task, start_from=start_from, steps=steps, seed=seed)
+    if "task" not in settings.model_fields_set and not resume:
+        note(f"Training the task {DEFAULT_TASK}. For v1, give --task raw or --task shortening.")
     try:
         with progress_bar() as show:
 
@@ -33,4 +45,4 @@ def command(
     except KeyboardInterrupt:
         note(f"Stopped. Go on with: metro train --out {out} --resume")
         raise
-    say(f"Trained {out}. Rank it with: metro evaluate --policy {out} --policy ppo")
+    say(f"Trained {out}. Rank it with: metro evaluate --policy {out} --policy rollout")

@@ -26,6 +26,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}
     for example in examples(page):
+        example = re.sub(r"^LINES = .*\nSTEPS = .*", "LINES, STEPS = 2, 256", example, flags=re.M)
         if file_name := re.match(r"# (\w+\.py)\n", example):
             Path(file_name[1]).write_text(example, "utf-8")
         exec(compile(example, page.name, "exec"), names)

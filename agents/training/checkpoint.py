@@ -10,7 +10,6 @@ from safetensors.torch import save
 
 from agents.training.network import ActionScoringPolicy
 from agents.training.settings import Settings
-from metro_env.engine.features import OBSERVATION_VERSION
 from metro_env.errors import InputError
 from metro_env.files.atomic import replacing
 from metro_env.files.schema import validated
@@ -33,12 +32,14 @@ class Checkpoint:
             try:
                 with safe_open(folder / FILE, "pt") as file:
                     about = json.loads(file.metadata()["run"])
-                    tensors = {name: file.get_tensor(name) for name in list(file.keys())}
+                    # Copies, since Windows cannot replace a file that a tensor still maps.
+                    tensors = {name: file.get_tensor(name).clone() for name in list(file.keys())}
             except (OSError, SafetensorError, KeyError, TypeError, ValueError):
                 raise InputError("there is no readable checkpoint to resume from") from None
-            if (about["format"], about["observation_version"]) != (FORMAT, OBSERVATION_VERSION):
-                raise InputError("another version of metro-env wrote it; start a new run")
-            settings = validated(Settings, about["settings"])
+            is_known = about["format"] == FORMAT
+            settings = validated(Settings, about["settings"]) if is_known else None
+            if settings is None or about["observation_version"] != settings.layout.version:
+                raise InputError("a later version of metro-env wrote it; upgrade to resume")
         return cls(settings, about["steps"], about["history"], tensors)
 
     def restore(self, policy: ActionScoringPolicy) -> None:
@@ -61,7 +62,7 @@ class Checkpoint:
             self.tensors |= {f"adam/{index}/{name}": tensor for name, tensor in moments.items()}
         about = {
             "format": FORMAT,
-            "observation_version": OBSERVATION_VERSION,
+            "observation_version": self.settings.layout.version,
             "settings": self.settings.model_dump(),
             "steps": steps,
             "history": self.history,

@@ -1,79 +1,137 @@
 """The policy network in torch. ``agents.policies.learned`` is the same actor in NumPy."""
 
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import torch
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
+from stable_baselines3.common.utils import get_device
 from torch import Tensor, nn
 
-from agents.policies.learned import Weights
-from metro_env.engine.features import FEATURES
+from agents.policies.learned import LearnedPolicy, Weights, layer_shapes
+from metro_env.engine.features import LAYOUTS, SHORTENING_V0, Layout
+from metro_env.errors import InputError
+
+# Rows are padded to a multiple of this, as the library prepares anew for each size of product.
+_ROWS_AT_ONCE = 128
+_CRITIC_WIDTH = 64  # at most, in v1, where a reward is already close to an advantage
+
+
+class _Encoded(NamedTuple):
+    hidden: Tensor  # for each legal action of the batch, and then padding
+    owner: Tensor  # its observation
+    legal: Tensor  # (observations, actions)
+    mean: Tensor  # by observation
 
 
 class _Encoder(nn.Module):
     """Embeds the legal rows alone, which are a third of all, and pools them per observation."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, layout: Layout, width: int, depth: int, without: tuple[str, ...]) -> None:
         super().__init__()
-        self.embed, self.encode = nn.Linear(FEATURES, width), nn.Linear(width, width)
+        self._layout, self._depth = layout, depth
+        for name, (outputs, inputs) in layer_shapes(layout, width, depth).items():
+            if name not in without:
+                self.add_module(name, nn.Linear(inputs, outputs))
 
-    def encoded(self, observations: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        rows = observations.view(len(observations), -1, FEATURES)
-        legal = rows[:, :, 0] > 0
-        owner, action = legal.nonzero(as_tuple=True)
-        hidden = self.encode(self.embed(rows[owner, action]).relu()).relu()
-        sums = hidden.new_zeros(len(rows), hidden.shape[1]).index_add(0, owner, hidden)
-        return hidden, sums / legal.sum(dim=1, keepdim=True), owner, action
+    def through(self, layer: str, inputs: Tensor) -> Tensor:
+        outputs: Tensor = self.get_submodule(layer)(inputs)
+        return outputs
+
+    def encoded(self, observations: Tensor) -> _Encoded:
+        layout, through = self._layout, self.through
+        rows = observations[:, : layout.size - layout.day].reshape(-1, layout.features)
+        legal = rows[:, 0].view(-1, layout.actions) > 0
+        places = legal.flatten().nonzero()[:, 0]
+        count = len(places)
+        if count > _ROWS_AT_ONCE:
+            places = nn.functional.pad(places, (0, -count % _ROWS_AT_ONCE))
+        owner = places // layout.actions
+        hidden = through("embed", rows.index_select(0, places))
+        if layout.day:
+            day = through("join", through("day", observations[:, -layout.day :]).relu())
+            hidden = hidden + day.index_select(0, owner)
+        hidden = through("encode", hidden.relu()).relu()
+        for index in range(self._depth):
+            hidden = hidden + through(f"block{index}", hidden).relu()
+        sums = hidden.new_zeros(len(legal), hidden.shape[1])
+        sums = sums.index_add(0, owner[:count], hidden[:count])
+        return _Encoded(hidden, owner, legal, sums / legal.sum(dim=1, keepdim=True).clamp(min=1))
 
 
 class _Actor(_Encoder):
-    def __init__(self, width: int) -> None:
-        super().__init__(width)
-        self.own, self.context = nn.Linear(width, width), nn.Linear(width, width)
-        self.score = nn.Linear(width, 1)
-
     def forward(self, observations: Tensor) -> Tensor:
-        hidden, mean, owner, action = self.encoded(observations)
-        scores = self.score((self.own(hidden) + self.context(mean).index_select(0, owner)).relu())
-        logits = scores.new_zeros(len(observations), observations.shape[1] // FEATURES)
-        return logits.index_put((owner, action), scores[:, 0])  # type: ignore[no-any-return]
+        hidden, owner, legal, mean = self.encoded(observations)
+        context = self.through("context", mean).index_select(0, owner)
+        scores = self.through("score", (self.through("own", hidden) + context).relu()).float()
+        return scores.new_zeros(legal.shape).masked_scatter(legal, scores)
 
 
 class _Critic(_Encoder):
-    def __init__(self, width: int) -> None:
-        super().__init__(width)
+    def __init__(self, layout: Layout, width: int) -> None:
+        super().__init__(layout, width, 0, without=("own", "context", "score"))
         self.head = nn.Sequential(nn.Linear(width, width), nn.ReLU())
 
     def forward(self, observations: Tensor) -> Tensor:
-        features: Tensor = self.head(self.encoded(observations)[1])
-        return features
+        return self.through("head", self.encoded(observations).mean)
 
 
 class _ActorAndCritic(nn.Module):
-    def __init__(self, width: int, actions: int) -> None:
+    def __init__(self, layout: Layout, width: int, depth: int) -> None:
         super().__init__()
-        self.forward_actor, self.forward_critic = _Actor(width), _Critic(width)
-        self.latent_dim_pi, self.latent_dim_vf = actions, width
+        self.latent_dim_pi = layout.actions
+        self.latent_dim_vf = min(width, _CRITIC_WIDTH) if layout.day else width
+        self.forward_actor = _Actor(layout, width, depth, without=())
+        self.forward_critic = _Critic(layout, self.latent_dim_vf)
 
     def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         return self.forward_actor(observations), self.forward_critic(observations)
 
 
 class ActionScoringPolicy(MaskableActorCriticPolicy):
-    """For ``MaskablePPO``: scores each action's row with the same weights."""
+    """For ``MaskablePPO``, in any of the environments: scores each action with the same weights.
 
-    def __init__(self, *args: Any, width: int = 64, **kwargs: Any) -> None:
-        self._width = width
+    Its layers have this ``width``, and ``depth`` adds residual blocks.
+    """
+
+    def __init__(self, *args: Any, width: int = 64, depth: int = 0, **kwargs: Any) -> None:
+        self._width, self._depth = width, depth
         super().__init__(*args, **{**kwargs, "ortho_init": False})
 
+    @classmethod
+    def load(cls, path: str, device: torch.device | str = "auto") -> Self:
+        """What ``save`` wrote. Older files do not give the width, but their weights show it."""
+        saved = torch.load(path, map_location=get_device(device), weights_only=False)
+        width = len(saved["state_dict"]["mlp_extractor.forward_actor.embed.bias"])
+        policy = cls(**{**saved["data"], "width": width})
+        policy.load_state_dict(saved["state_dict"])
+        return policy.to(get_device(device))
+
+    @property
+    def actor(self) -> nn.Module:
+        """From observations to logits. It pays no heed to what masked actions get."""
+        return self.mlp_extractor.get_submodule("forward_actor")
+
     def actor_weights(self) -> Weights:
-        actor = self.mlp_extractor.get_submodule("forward_actor")
-        return {name: tensor.numpy().copy() for name, tensor in actor.state_dict().items()}
+        return {name: tensor.numpy().copy() for name, tensor in self.actor.state_dict().items()}
+
+    def in_numpy(self) -> LearnedPolicy:
+        return LearnedPolicy(self.actor_weights(), layout=self._layout)
+
+    @property
+    def _layout(self) -> Layout:
+        rows_only = SHORTENING_V0._replace(actions=self.features_dim // SHORTENING_V0.features)
+        layout = LAYOUTS.get(self.features_dim, rows_only)
+        if layout.size != self.features_dim:
+            raise InputError("ActionScoringPolicy needs an environment's observations, unchanged")
+        return layout
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return {**super()._get_constructor_parameters(), "width": self._width, "depth": self._depth}
 
     def _build(self, lr_schedule: Schedule) -> None:
-        actions = self.features_dim // FEATURES
-        self.mlp_extractor = _ActorAndCritic(self._width, actions)  # type: ignore[assignment]
+        network = _ActorAndCritic(self._layout, self._width, self._depth)
+        self.mlp_extractor = network  # type: ignore[assignment]
         self.action_net = nn.Identity()  # the actor's scores are the logits
-        self.value_net = nn.Linear(self._width, 1)
-        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5)
+        self.value_net = nn.Linear(network.latent_dim_vf, 1)
+        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)

@@ -1,46 +1,43 @@
 """The reward that PPO trains on."""
 
 import numpy as np
-from numpy.typing import NDArray
-from stable_baselines3.common.vec_env import VecEnvWrapper
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
-from agents.training.vec_env import MetroVecEnv
+from metro_env.engine.games import Games
+from metro_env.graph.layers import FloatArray
+from metro_env.timetable import IntArray
 
 _TRAINS_A_UNIT = 10  # keeps a usual reward near 1
 
 
-class PricedReward(VecEnvWrapper):
-    """The change in projected cost, with a vehicle worth ``vehicle_price`` full-length trains.
+def vehicles_and_trains(costs: FloatArray, trains: IntArray) -> tuple[FloatArray, FloatArray]:
+    """Split changes in the cost of days with so many trains. None moves half of them at once."""
+    vehicles = np.rint(costs)
+    return vehicles, (costs - vehicles) * (trains + 1)
 
-    The true cost prices a vehicle above all trains, which drowns their signal. The opening
+
+class PricedReward(VecEnvWrapper):
+    """The shaped reward, with a vehicle worth ``vehicle_price`` full-length trains.
+
+    The true cost prices a vehicle above all trains, which drowns their signal. v0's opening
     projection, which no action changes, is left out.
     """
 
-    def __init__(self, venv: MetroVecEnv, vehicle_price: float) -> None:
+    def __init__(self, venv: VecEnv, games: Games, vehicle_price: float) -> None:
         super().__init__(venv)
-        self.vehicle_price = vehicle_price
-        self._games = venv.batch.games
-        self._counts = np.zeros((2, venv.num_envs))
+        self.vehicle_price, self._games = vehicle_price, games
+        self._opening = np.zeros(venv.num_envs)
 
     def reset(self) -> VecEnvObs:
         observations = self.venv.reset()
-        self._counts = self._projected()
+        self._opening = self._games.reports["owed"].copy()
         return observations
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, _, dones, infos = self.venv.step_wait()
-        before, self._counts = self._counts, self._projected()
-        after = self._counts.copy()
-        for slot in np.flatnonzero(dones):
-            plan = infos[slot]["plan"]
-            after[:, slot] = plan.vehicles, plan.trains - plan.full_length
-        vehicles, shortened = before - after
-        rewards = (self.vehicle_price * vehicles + shortened) / _TRAINS_A_UNIT
-        return observations, rewards.astype(np.float32), dones, infos
-
-    def _projected(self) -> NDArray[np.float64]:
-        reports = self._games.reports
-        # The engine counts a fleet only where that is the objective.
-        vehicles = np.where(reports["fleet"] > 0, reports["fleet"], reports["pullouts"])
-        return np.array([vehicles, reports["shortened"]], dtype=np.float64)
+        lengths = self._games.trains.copy()
+        observations, rewards, dones, infos = self.venv.step_wait()
+        vehicles, trains = vehicles_and_trains(rewards + self._opening, lengths)
+        self._opening = self._games.reports["owed"] * dones
+        priced = (self.vehicle_price * vehicles + trains) / _TRAINS_A_UNIT
+        return observations, priced.astype(np.float32), dones, infos

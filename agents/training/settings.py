@@ -1,16 +1,21 @@
 """The settings of a training run, and their TOML file."""
 
 import tomllib
+from copy import deepcopy
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator
+import numpy as np
+from pydantic import Field, field_validator, model_validator
 
+from agents.tasks import DEFAULT_TASK, TASKS
+from metro_env.engine.features import LAYOUTS, Layout
 from metro_env.errors import InputError
 from metro_env.files.schema import FORMAT, Count, Document, validated
 from metro_env.files.text import decode, read_bytes
 from metro_env.generator import FAMILIES, Family
+from metro_env.line import OBJECTIVES, Objective
 from metro_env.messages import at, unknown
 
 _MOST_BYTES = 1 << 20
@@ -21,20 +26,26 @@ _Schedule = Annotated[list[_Amount], Field(min_length=2, max_length=2)]  # at th
 
 
 class Settings(Document):
-    """The defaults are those of the shipped policy."""
+    """Each ``task`` has defaults of its own, which are those of its shipped policy."""
 
     format: Count = FORMAT
+    task: str = DEFAULT_TASK
+    start_from: str | None = None  # a training folder, or a shipped policy
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
     steps: _Positive = 8_000_000
+    imitation_share: _Share = 0.0  # of the steps, before PPO
     # How often each family is drawn, and changes to the families' own ranges.
     families: dict[str, _Amount] = Field(
         default_factory=lambda: {**dict.fromkeys(FAMILIES, 1.0), "paper": 8.0, "irregular": 2.0}
     )
     generator: dict[str, Any] = Field(default_factory=dict)
     objective: Literal["pullouts", "fleet", "both"] = "both"
+    fleet_share: _Share = 0.5  # of the lines, if the objective is both
+    line_uses: _Positive = 1  # episodes on each line
     vehicle_price: _Schedule = Field(default_factory=lambda: [60.0, 150.0])  # in full-length trains
 
     width: _Positive = 64
+    depth: Annotated[int, Field(ge=0)] = 0
     environments: _Positive = 256
     rollout_steps: Annotated[int, Field(ge=2)] = 96
     batch_size: Annotated[int, Field(ge=2)] = 2048
@@ -48,6 +59,37 @@ class Settings(Document):
     validation_suite: str = "validation-v1"
     validate_every: _Positive = 500_000  # steps; a checkpoint is written then too
     threads: _Positive = 1
+
+    @property
+    def layout(self) -> Layout:
+        task = TASKS[self.task]
+        asked = task.environment, task.options.get("guide", False)
+        return next(each for each in LAYOUTS.values() if (each.environment, each.guide) == asked)
+
+    @property
+    def objectives(self) -> tuple[Objective, ...]:
+        return OBJECTIVES if self.objective == "both" else (self.objective,)
+
+    @property
+    def imitation_steps(self) -> int:
+        return round(self.imitation_share * self.steps)
+
+    def along(self, schedule: list[float], done: float) -> float:
+        """The value of one of PPO's schedules, when this share of all steps is done."""
+        return float(np.interp(done, (self.imitation_share, 1), schedule))
+
+    @model_validator(mode="after")
+    def _take_the_tasks_defaults(self) -> Self:
+        if self.task not in TASKS:
+            raise unknown("task", self.task, TASKS)
+        for name, value in TASKS[self.task].settings.items():
+            if name not in self.model_fields_set:
+                self.__dict__[name] = deepcopy(value)  # so that it still counts as not set
+        if self.start_from and "imitation_share" not in self.model_fields_set:
+            self.__dict__["imitation_share"] = 0.0  # its long strides would undo the given weights
+        if self.imitation_share and self.layout.version == 1:
+            raise InputError("imitation_share must be 0 for the task v0, which has no regrets")
+        return self
 
     @field_validator("families")
     @classmethod

@@ -1,9 +1,5 @@
-"""Train MaskablePPO on generated lines."""
+"""Train on generated lines: by imitation, if the task has a teacher, and then with MaskablePPO."""
 
-import csv
-import io
-from collections.abc import Callable, Mapping
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -11,23 +7,21 @@ import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.logger import configure
+from stable_baselines3.common.vec_env import VecMonitor
 
 from agents.policies.learned import WEIGHTS_FILE, LearnedPolicy
+from agents.policies.loading import load_policy
+from agents.tasks import TASKS
 from agents.training import checkpoint
 from agents.training.checkpoint import Checkpoint
+from agents.training.imitation import imitate
+from agents.training.lines import TrainingLines
 from agents.training.network import ActionScoringPolicy
+from agents.training.recorder import IMITATED, Progress, Recorder
 from agents.training.rewards import PricedReward
 from agents.training.settings import Settings
-from agents.training.validation import Validator, save_learning_curve
 from agents.training.vec_env import MetroVecEnv
 from metro_env.errors import InputError
-from metro_env.files.atomic import write_text
-from metro_env.generator import FAMILIES, generate_line
-from metro_env.line import OBJECTIVES, Line, Objective
-
-# Called with the steps done, the steps in all and the latest validation.
-Progress = Callable[[int, int, Mapping[str, float]], None]
 
 
 def train(
@@ -39,35 +33,72 @@ def train(
 ) -> LearnedPolicy:
     """Train into a folder, and return the policy that validation chose.
 
-    A resumed run keeps its own settings, but for ``steps`` if that was set.
+    A resumed run keeps its own settings, but for ``steps`` if that was set. Raises
+    ``InputError`` if a new run would replace one, or a resumed one is asked to change.
     """
     folder = Path(out)
     run = _resumed(folder, settings) if resume else _new(folder, settings or Settings())
-    settings = run.settings
-    validator = Validator(settings.validation_suite, _objectives(settings))
     threads_before = torch.get_num_threads()
-    torch.set_num_threads(settings.threads)
+    torch.set_num_threads(run.settings.threads)
     try:
-        model = _model(run)
-        monitor = _Monitor(folder, run, validator, progress)
-        monitor.init_callback(model)
-        if not run.history:
-            monitor.validate()
-        model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
-        try:
-            if run.steps < settings.steps:
-                model.learn(settings.steps - run.steps, monitor, reset_num_timesteps=False)
-        finally:
-            model.logger.close()
+        _go_on(folder, run, progress)
     finally:
         torch.set_num_threads(threads_before)
     return LearnedPolicy.load(folder)
 
 
+def _go_on(folder: Path, run: Checkpoint, progress: Progress | None) -> None:
+    settings, task = run.settings, TASKS[run.settings.task]
+    lines = MetroVecEnv(
+        settings.environments, task.environment, generator=TrainingLines(settings), **task.options
+    )
+    games = lines.batch.games
+    env = PricedReward(VecMonitor(lines), games, settings.vehicle_price[0])
+    model = _model(run, env)
+    assert isinstance(model.policy, ActionScoringPolicy)
+    if settings.start_from and not run.tensors:
+        weights = _starting_policy(settings).weights
+        model.policy.actor.load_state_dict({k: torch.from_numpy(w) for k, w in weights.items()})
+    run.restore(model.policy)
+    recorder = Recorder(folder, run, model.policy, progress)
+    try:
+        steps = range(run.steps, settings.imitation_steps)
+        if steps and not (folder / IMITATED).exists():
+            for infos in imitate(model.policy, env, games, task.softness, steps):
+                model.num_timesteps += env.num_envs
+                recorder.note_episodes(infos)
+                recorder.reach(model.num_timesteps, ends_stage=model.num_timesteps >= steps.stop)
+            recorder.save_imitated()
+            model.policy.optimizer.state.clear()  # its moments are those of another loss
+        model.set_logger(recorder.logger)
+        if run.steps < settings.steps:
+            monitor = _Monitor(settings, env, recorder)
+            model.learn(settings.steps - run.steps, monitor, reset_num_timesteps=False)
+    finally:
+        recorder.logger.close()
+
+
 def _new(folder: Path, settings: Settings) -> Checkpoint:
     if (folder / checkpoint.FILE).exists() or (folder / WEIGHTS_FILE).exists():
         raise InputError(f"{folder} already holds a run; resume it, or choose another folder")
+    if settings.start_from:
+        start = _starting_policy(settings)
+        shape = {"width": start.width, "depth": start.depth}
+        for name in settings.model_fields_set & shape.keys():
+            if getattr(settings, name) != shape[name]:
+                raise InputError(f"{settings.start_from} has {name} = {shape[name]}; leave it out")
+        settings = settings.model_copy(update=shape)
     return Checkpoint(settings)
+
+
+def _starting_policy(settings: Settings) -> LearnedPolicy:
+    start = load_policy(settings.start_from or "")
+    if not isinstance(start, LearnedPolicy):
+        raise InputError(f"{settings.start_from} is no training folder, and no shipped policy")
+    if start.layout != settings.layout:
+        own = next(name for name in TASKS if Settings(task=name).layout == start.layout)
+        raise InputError(f"{settings.start_from} is for the task {own}, and not {settings.task}")
+    return start
 
 
 def _resumed(folder: Path, asked: Settings | None) -> Checkpoint:
@@ -83,105 +114,49 @@ def _resumed(folder: Path, asked: Settings | None) -> Checkpoint:
     return run
 
 
-def _objectives(settings: Settings) -> tuple[Objective, ...]:
-    return OBJECTIVES if settings.objective == "both" else (settings.objective,)
-
-
-def _line_maker(settings: Settings) -> Callable[[int], Line]:
-    families = [FAMILIES[name].changed(settings.generator) for name in settings.families]
-    shares = np.array(list(settings.families.values())) / sum(settings.families.values())
-    objectives = _objectives(settings)
-
-    def make(seed: int) -> Line:
-        rng = np.random.default_rng([seed, 1])
-        family = families[rng.choice(len(families), p=shares)]
-        objective = objectives[rng.integers(len(objectives))]
-        return generate_line(seed, replace(family, objective=objective))
-
-    return make
-
-
-def _model(run: Checkpoint) -> MaskablePPO:
+def _model(run: Checkpoint, env: PricedReward) -> MaskablePPO:
     settings = run.settings
-    lines = MetroVecEnv(settings.environments, generator=_line_maker(settings))
-    first_rate, last_rate = settings.learning_rate
+    # Advantages are normalized within a minibatch, which one sample cannot be.
+    samples, batch_size = settings.environments * settings.rollout_steps, settings.batch_size
+    while samples % batch_size == 1:
+        batch_size += 1
     model = MaskablePPO(
         ActionScoringPolicy,
-        PricedReward(lines, settings.vehicle_price[0]),
-        learning_rate=lambda left: last_rate + (first_rate - last_rate) * max(left, 0),
+        env,
+        learning_rate=lambda left: settings.along(settings.learning_rate, 1 - left),
         n_steps=settings.rollout_steps,
-        batch_size=settings.batch_size,
+        batch_size=batch_size,
         n_epochs=settings.epochs,
         gamma=settings.gamma,
         gae_lambda=settings.gae_lambda,
         clip_range=settings.clip_range,
-        policy_kwargs={"width": settings.width},
+        policy_kwargs={"width": settings.width, "depth": settings.depth},
         # Slot i gets this plus i, so runs need seeds far apart, and a resumed run new ones.
         seed=int(np.random.default_rng([settings.seed, run.steps]).integers(2**31)),
         device="cpu",
     )
-    run.restore(_policy(model))
     model.num_timesteps = run.steps
     return model
 
 
-def _policy(model: MaskablePPO) -> ActionScoringPolicy:
-    assert isinstance(model.policy, ActionScoringPolicy)
-    return model.policy
-
-
 class _Monitor(BaseCallback):
-    """Between rollouts: move the schedules on, validate, and write the folder."""
+    """Between rollouts: move the schedules on, and record."""
 
     model: MaskablePPO
 
-    def __init__(
-        self, folder: Path, run: Checkpoint, validator: Validator, progress: Progress | None
-    ) -> None:
+    def __init__(self, settings: Settings, env: PricedReward, recorder: Recorder) -> None:
         super().__init__()
-        self._folder, self._run = folder, run
-        self._validator, self._progress = validator, progress
-
-    def validate(self) -> dict[str, float]:
-        run, steps = self._run, self.model.num_timesteps
-        policy = LearnedPolicy(_policy(self.model).actor_weights())
-        scores = {"steps": steps, **self._validator(policy)}
-        # Training goes on gaining by less than one line's luck, so the later of near equals wins.
-        if all(scores["score"] <= past["score"] + self._validator.noise for past in run.history):
-            policy.save(self._folder, {"validation": scores, "settings": run.settings.model_dump()})
-        run.history.append(scores)
-        run.save(self._folder, _policy(self.model), steps)
-        table = io.StringIO()
-        writer = csv.DictWriter(table, list(scores), lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(run.history)
-        write_text(self._folder / "validation.csv", table.getvalue())
-        save_learning_curve(run.history, self._folder / "learning-curve.png")
-        return scores
+        self._settings, self._env, self._recorder = settings, env, recorder
 
     def _on_rollout_start(self) -> None:
-        settings, steps = self._run.settings, self.model.num_timesteps
-        done = steps / settings.steps
-        self.model.ent_coef = float(np.interp(done, (0, 1), settings.entropy))
-        assert isinstance(self.training_env, PricedReward)
-        self.training_env.vehicle_price = float(np.interp(done, (0, 1), settings.vehicle_price))
-        if steps // settings.validate_every > self._run.steps // settings.validate_every:
-            self._validate_and_log()
-        self._report()
+        settings, steps = self._settings, self.model.num_timesteps
+        self.model.ent_coef = settings.along(settings.entropy, steps / settings.steps)
+        self._env.vehicle_price = settings.along(settings.vehicle_price, steps / settings.steps)
+        self._recorder.reach(steps)
 
     def _on_training_end(self) -> None:
-        self._validate_and_log()
-        self.logger.dump(self.model.num_timesteps)
-        self._report()
+        self._recorder.reach(self.model.num_timesteps, ends_stage=True)
 
     def _on_step(self) -> bool:
+        self._recorder.note_episodes(self.locals["infos"])
         return True
-
-    def _validate_and_log(self) -> None:
-        for name, value in self.validate().items():
-            self.logger.record(f"validation/{name}", value)
-
-    def _report(self) -> None:
-        if self._progress:
-            total = self._run.settings.steps
-            self._progress(min(self.model.num_timesteps, total), total, self._run.history[-1])

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from agents.evaluation.suites import load_suite
 from agents.policies.episode import play
 from agents.policies.protocol import Policy
-from metro_env.engine.network import build_network, plan_from_arcs
+from metro_env.engine.courses import Course
 from metro_env.files.atomic import replacing
 from metro_env.goal import with_objective
 
@@ -23,24 +23,20 @@ class Validator:
             for case in load_suite(suite)
             for objective in objectives
         ]
-        self._cases = [(line, build_network(line), reference) for line, reference in cases]
-
-    @property
-    def noise(self) -> float:
-        """What one vehicle on one line does to the score."""
-        return _VEHICLE_IN_PERCENT / len(self._cases)
+        self._cases = [(Course(line), reference) for line, reference in cases]
 
     def __call__(self, policy: Policy) -> dict[str, float]:
         extra, gaps = np.zeros((2, len(self._cases)))
-        for index, (line, network, reference) in enumerate(self._cases):
-            plan = plan_from_arcs(line, network, play(policy, line, network).arcs)
+        for index, (course, reference) in enumerate(self._cases):
+            plan = play(policy, course).plan
             extra[index] = plan.vehicles - reference.vehicles
             gaps[index] = 100 * (1 - plan.full_length / max(reference.full_length, 1))
-        at_fewest = extra <= 0
+        at_fewest, scores = extra <= 0, _VEHICLE_IN_PERCENT * extra + gaps
         return {
             "at_fewest": 100 * float(at_fewest.mean()),
             "gap": float(gaps[at_fewest].mean()) if at_fewest.any() else 100.0,
-            "score": float((_VEHICLE_IN_PERCENT * extra + gaps).mean()),
+            "score": float(scores.mean()),
+            "score_error": float(scores.std() / np.sqrt(len(scores))),
         }
 
 

@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env.base_vec_env import (
     VecEnvStepReturn,
 )
 
-from metro_env.envs.batch import MetroShorteningBatch
+from metro_env.envs.batch import MetroBatch
 from metro_env.errors import InputError
 
 
@@ -22,16 +22,22 @@ class MetroVecEnv(VecEnv):
     """
 
     def __init__(self, num_envs: int, env_id: str = "MetroShortening-v0", **kwargs: Any) -> None:
+        if "autoreset_mode" in kwargs:
+            raise InputError("Stable-Baselines3 has one way to reset; leave out autoreset_mode")
         batch = gym.make_vec(env_id, num_envs, **kwargs)
-        if not isinstance(batch, MetroShorteningBatch):
+        if not isinstance(batch, MetroBatch):
             raise InputError(f"{env_id} is not one of metro-env's batch environments")
         self.batch = batch
         self._actions = np.zeros(num_envs, dtype=np.int64)
         super().__init__(num_envs, batch.single_observation_space, batch.single_action_space)
 
     def reset(self) -> VecEnvObs:
-        observations, _ = self.batch.reset(seed=self._seeds)
+        names = {name for options in self._options for name in options}
+        options = {name: [each.get(name) for each in self._options] for name in names}
+        observations, info = self.batch.reset(seed=self._seeds, options=options)
+        self._note_reset(info)
         self._reset_seeds()
+        self._reset_options()
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
@@ -49,7 +55,8 @@ class MetroVecEnv(VecEnv):
             for slot in np.flatnonzero(dones):
                 infos[slot]["terminal_observation"] = observations[slot]
                 infos[slot]["plan"] = batch_info["plan"][slot]
-            observations, _ = self.batch.reset(options={"reset_mask": dones})
+            observations, info = self.batch.reset(options={"reset_mask": dones})
+            self._note_reset(info)
         return observations, rewards.astype(np.float32), dones, infos
 
     def close(self) -> None:
@@ -72,3 +79,10 @@ class MetroVecEnv(VecEnv):
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
     ) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
+
+    def _note_reset(self, info: dict[str, Any]) -> None:
+        for slot in np.flatnonzero(info["_action_mask"]):
+            self.reset_infos[slot] = {
+                "action_mask": info["action_mask"][slot],
+                "illegal_action": False,
+            }

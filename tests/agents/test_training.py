@@ -1,23 +1,25 @@
+import csv
 import json
 import shutil
 from functools import partial
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
 from sb3_contrib import MaskablePPO
-from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 import agents
-from agents.policies.learned import SHIPPED, LearnedPolicy
+from agents.policies.learned import SHIPPED
+from agents.tasks import TASKS
 from agents.training import ActionScoringPolicy, MetroVecEnv, Settings, load_settings, train
 from agents.training.checkpoint import Checkpoint
-from metro_env import Family, InputError
+from metro_env import InputError
+from tests.episodes import IDS, SHORT, V1
 from tests.odd_lines import DATA, short_day
 
-SHORT = Family(trains=(40, 60), stations=(7, 10))
 TINY = {"environments": 4, "rollout_steps": 16, "batch_size": 32, "validate_every": 128, "width": 8}
 TINY |= {"objective": "pullouts", "generator": {"trains": [40, 60]}}
 make = partial(gym.make, "metro_env:MetroShortening-v0", generator=SHORT)
@@ -30,13 +32,17 @@ def two_validation_lines(monkeypatch):
     )
 
 
-def test_the_vec_env_equals_stable_baselines_own():
-    ours, theirs = MetroVecEnv(3, generator=SHORT), DummyVecEnv([make] * 3)
-    ours.seed(2)
-    theirs.seed(2)
+@pytest.mark.parametrize("env_id", IDS[1:])
+def test_the_vec_env_equals_stable_baselines_own(env_id):
+    ours = MetroVecEnv(3, env_id, generator=SHORT)
+    theirs = DummyVecEnv([partial(gym.make, env_id, generator=SHORT)] * 3)
+    for envs in (ours, theirs):
+        envs.seed(2)
+        envs.set_options([{"line": short_day(0)}, {}, {"line": short_day(1)}])
     assert np.array_equal(ours.reset(), theirs.reset())
+    assert np.array_equal(ours.reset_infos[2]["action_mask"], theirs.reset_infos[2]["action_mask"])
     finished = 0
-    for actions in np.random.default_rng(0).integers(3, size=(80, 3)):
+    for actions in np.random.default_rng(0).integers(3, size=(140, 3)):
         (*got, infos), (*expected, expected_infos) = ours.step(actions), theirs.step(actions)
         assert all(map(np.array_equal, got, expected))
         assert np.array_equal(ours.env_method("action_masks"), theirs.env_method("action_masks"))
@@ -57,14 +63,85 @@ def test_masks_reach_worker_processes():
     assert masks[np.arange(64), buffer.actions.astype(int).ravel()].all()
 
 
-def test_numpy_and_torch_give_the_same_logits():
-    env = make()
-    policy = ActionScoringPolicy(env.observation_space, env.action_space, lambda _: 0.1)
-    observation, info = env.reset(seed=0)
-    legal = info["action_mask"].sum()
-    expected = policy.mlp_extractor.forward_actor(torch.tensor(observation[None]))[0, :legal]
-    logits = LearnedPolicy(policy.actor_weights()).logits(observation, legal)
-    assert logits == pytest.approx(expected.detach().numpy(), abs=1e-5)
+@pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
+def test_numpy_and_torch_give_the_same_logits(task):
+    envs = MetroVecEnv(70, task.environment, line=short_day(0), **task.options)
+    policy = ActionScoringPolicy(envs.observation_space, envs.action_space, lambda _: 0.1, depth=2)
+    envs.reset()
+    for actions in np.random.default_rng(0).integers(2, size=(5, 70)):
+        observations, *_ = envs.step(actions)
+    expected = policy.actor(torch.tensor(observations)).detach().numpy()
+    for seen, mask, logits in zip(
+        observations, envs.env_method("action_masks"), expected, strict=True
+    ):
+        assert policy.in_numpy().logits(seen, mask.sum()) == pytest.approx(logits[mask], abs=1e-5)
+
+
+@pytest.mark.parametrize("is_older", [False, True])
+def test_the_network_loads_at_any_width(tmp_path, is_older):
+    env, depth = make(), 0 if is_older else 1
+    policy = ActionScoringPolicy(
+        env.observation_space, env.action_space, float, width=9, depth=depth
+    )
+    policy.save(tmp_path / "policy.pt")
+    if is_older:
+        saved = torch.load(tmp_path / "policy.pt", weights_only=False)
+        del saved["data"]["width"], saved["data"]["depth"]
+        torch.save(saved, tmp_path / "policy.pt")
+    loaded = ActionScoringPolicy.load(tmp_path / "policy.pt")
+    assert torch.equal(loaded.value_net.weight, policy.value_net.weight)
+
+
+@pytest.mark.parametrize("task", ["shortening", "raw"])
+def test_imitation_and_then_ppo_both_leave_a_policy_and_resume(tmp_path, task):
+    def kill(done, total, scores):
+        if done > 1400:
+            raise KeyboardInterrupt
+
+    sizes = {"environments": 16, "validate_every": 1024, "steps": 3200, "imitation_share": 0.8}
+    with pytest.raises(KeyboardInterrupt):
+        train(tmp_path, Settings(**TINY | sizes, task=task), progress=kill)
+    policy = train(tmp_path, resume=True)
+    rows = list(csv.DictReader((tmp_path / "validation.csv").read_text().splitlines()))
+    assert [int(row["steps"]) for row in rows] == [0, 1024, 2048, 2560, 3072, 3328]
+    assert float(rows[-1]["episode_return"]) < 0
+    assert (policy.environment, policy.guide) == (V1, task == "shortening")
+    assert agents.solve(short_day(0), tmp_path / "imitation").masked_actions == 0
+
+
+def test_a_little_imitation_learns_to_follow_the_guide(tmp_path):
+    sizes = {"environments": 64, "steps": 60_000, "validate_every": 60_000, "width": 16}
+    train(tmp_path, Settings(**TINY | sizes, task="shortening", imitation_share=1.0, line_uses=30))
+    first, last = (entry["score"] for entry in Checkpoint.load(tmp_path).history)
+    assert last < first / 5
+
+
+def test_a_run_starts_from_given_weights_of_its_own_task(tmp_path):
+    sizes = {name: value for name, value in TINY.items() if name != "width"}
+    settings = Settings(**sizes, task="raw", start_from="ppo-raw", steps=64, learning_rate=[0, 0])
+    trained, shipped = train(tmp_path / "a", settings), agents.load_policy("ppo-raw")
+    assert all(np.array_equal(trained.weights[n], w) for n, w in shipped.weights.items())
+    for changes, cause in (
+        ({"task": "v0"}, "is for the task raw"),
+        ({"width": 7}, "has width"),
+        ({"start_from": "greedy"}, "no training folder"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            train(tmp_path / "b", Settings(**{"task": "raw", "start_from": "ppo-raw", **changes}))
+
+
+def test_a_last_minibatch_of_one_sample_does_no_harm(tmp_path):
+    policy = train(tmp_path, Settings(**TINY | {"batch_size": 21}, steps=192))
+    assert all(tensor.isfinite().all() for tensor in Checkpoint.load(tmp_path).tensors.values())
+    assert policy.environment == "MetroShortening-v0"
+
+
+@pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="it reads Linux's list of maps")
+def test_a_loaded_checkpoint_leaves_its_file_unmapped(tmp_path):
+    shutil.copytree(DATA / "format-1" / "training", tmp_path, dirs_exist_ok=True)
+    run = Checkpoint.load(tmp_path)
+    assert run.tensors
+    assert str(tmp_path) not in Path("/proc/self/maps").read_text()
 
 
 def test_training_is_seeded_and_writes_a_usable_folder(tmp_path):
@@ -98,10 +175,12 @@ def test_a_killed_run_resumes_with_its_optimizer(tmp_path):
     assert resumed.tensors["adam/0/step"] == 2 * stopped.tensors["adam/0/step"]
 
 
-def test_a_stored_run_of_format_1_resumes(tmp_path):
-    shutil.copytree(DATA / "format-1" / "training", tmp_path, dirs_exist_ok=True)
+@pytest.mark.parametrize("version", ["format-1", "observation-2"])
+def test_a_stored_run_plays_and_resumes(tmp_path, version):
+    shutil.copytree(DATA / version / "training", tmp_path, dirs_exist_ok=True)
+    assert agents.solve(short_day(0), tmp_path).status == "feasible"
     train(tmp_path, load_settings(steps=192), resume=True)
-    assert [entry["steps"] for entry in Checkpoint.load(tmp_path).history] == [0, 128, 192]
+    assert [entry["steps"] for entry in Checkpoint.load(tmp_path).history][-2:] == [128, 192]
 
 
 @pytest.mark.parametrize(
@@ -112,6 +191,8 @@ def test_a_stored_run_of_format_1_resumes(tmp_path):
         ("families = { papr = 1 }", "did you mean 'paper'"),
         ("generator = { trains = [9, 3] }", "trains must be a range"),
         ("generator = { depots = 5 }", "depots"),
+        ('task = "rwa"', "did you mean 'raw'"),
+        ("imitation_share = 0.5", "the task v0"),
         ("format = 2", "upgrade metro-env"),
     ],
 )
@@ -121,8 +202,10 @@ def test_bad_settings_name_the_file_and_the_cause(tmp_path, text, cause):
         load_settings(tmp_path / "run.toml")
 
 
-def test_the_shipped_weights_were_trained_with_the_default_settings():
-    assert json.loads((SHIPPED / "policy.json").read_text())["settings"] == Settings().model_dump()
+@pytest.mark.parametrize("task", TASKS)
+def test_the_shipped_weights_were_trained_with_the_default_settings(task):
+    card = json.loads((SHIPPED / TASKS[task].shipped / "policy.json").read_text())
+    assert Settings(**card["settings"]).model_dump() == Settings(task=task).model_dump()
 
 
 @pytest.mark.parametrize(
@@ -135,16 +218,7 @@ def test_the_shipped_weights_were_trained_with_the_default_settings():
     ],
 )
 def test_weights_that_do_not_fit_are_refused(tmp_path, name, content, cause):
-    shutil.copytree(SHIPPED, tmp_path, dirs_exist_ok=True)
+    shutil.copytree(SHIPPED / "ppo-v0", tmp_path, dirs_exist_ok=True)
     (tmp_path / name).write_text(content)
     with pytest.raises(InputError, match=cause):
         agents.load_policy(str(tmp_path))
-
-
-@pytest.mark.parametrize("algorithm", [MaskablePPO, PPO, partial(DQN, buffer_size=10)])
-def test_a_zip_is_played_only_by_name(tmp_path, algorithm):
-    algorithm("MlpPolicy", make(), seed=0).save(tmp_path / "model.zip")
-    result = agents.solve(short_day(0), tmp_path / "model.zip")
-    assert (result.masked_actions == 0) == (algorithm is MaskablePPO)
-    with pytest.raises(InputError, match=r"policy\.json"):
-        agents.solve(short_day(0), tmp_path)
