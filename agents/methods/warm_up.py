@@ -35,7 +35,9 @@ def warm_up(progress: Progress | None, *, mode: Mode | None = None, graph: bool 
 
 @cache
 def _load_engine(mode: Mode) -> None:
-    MetroEnv(mode, "shanghai-line8").reset()
+    env = MetroEnv(mode, "shanghai-line8")
+    env.reset()
+    env.day()
 
 
 @cache

@@ -6,9 +6,16 @@ from typing import Any
 import numpy as np
 
 from metro_env.compiling.decorators import inlined
-from metro_env.engine.features import FEATURE_LIMIT
+from metro_env.engine.features import FEATURE_LIMIT, Observation
 from metro_env.engine.records import PULL_OUT, Network, State
 from metro_env.engine.rules import newly_shortened, spare, waiting
+
+
+@inlined
+def clear(features: Observation) -> None:
+    """Here and not in NumPy, so that the memory is still in the cache when it is written."""
+    for index in range(len(features)):
+        features[index] = 0.0
 
 
 @inlined

@@ -8,8 +8,8 @@ from metro_env.compiling.interrupts import interrupt_deferred
 from metro_env.engine.courses import Course, Mode
 from metro_env.engine.features import Observation
 from metro_env.engine.lookahead.stepping import LookaheadGame, play_v0
-from metro_env.engine.network import plan_from_arcs
 from metro_env.engine.options import BEGIN, REPORT, SKIP, list_of, put
+from metro_env.engine.reading import DayState, read_day, read_plan
 from metro_env.engine.records import PULL_OUT
 from metro_env.engine.stepping import Game, play
 from metro_env.graph.layers import FloatArray
@@ -25,21 +25,11 @@ class Saved(NamedTuple):
     arrays: tuple[bytes, ...]
 
 
-class DayState(NamedTuple):
-    """An episode so far. Arrays have one entry for each row of the timetable."""
-
-    train: int | None  # the one to decide; None at the end of the day
-    decided: BoolArray
-    starts: IntArray  # stations; undecided trains count as full-length
-    ends: IntArray
-    vehicle_from: IntArray  # the train whose vehicle it takes, or -1
-
-
 class _Slot(NamedTuple):
     course: Course
     game: Game | LookaheadGame
     has_graph: bool
-    memory: tuple[memoryview, ...]  # all that play changes
+    memory: list[memoryview]  # all that play changes, once it has been asked for
 
 
 class Games:
@@ -72,33 +62,30 @@ class Games:
         with_graph |= self.mode.needs_graph
         game = course.new_game(self.mode, self._regrets[slot], with_graph=with_graph)
         self.reports[slot], self.trains[slot] = 0, len(course.network.trains)
-        arrays = self.reports[slot : slot + 1], *game.changing()
-        memory = tuple(array.reshape(-1).view(np.uint8).data for array in arrays)
-        self._slots[slot] = _Slot(course, game, with_graph, memory)
+        self._slots[slot] = _Slot(course, game, with_graph, [])
         if self._compiled is not None:
             put(self._compiled, slot, game)
 
     def play(self, actions: IntArray, before: Observation | None = None) -> Observation:
-        """One action for each slot. Returns (slots, features), as ``before`` for skipped slots."""
+        """One action for each slot. Returns (slots, features), and ``before`` holds a skipped slot's."""
         if self._compiled is None:
             self._compile()
-        if before is None:
-            observations = np.zeros(self._shape, dtype=np.float32)
-        else:
+        if before is not None:
             observations = before.copy()
-            observations[actions != SKIP] = 0
+        else:
+            observations = np.empty(self._shape, dtype=np.float32)
         (play_v0 if self.mode.is_v0 else play)(self._compiled, actions, observations, self.reports)
         return observations
 
     def save(self, slot: int) -> Saved:
         own = self._slots[slot]
-        return Saved(own.course, own.has_graph, tuple(map(bytes, own.memory)))
+        return Saved(own.course, own.has_graph, tuple(map(bytes, self._memory(slot))))
 
     def restore(self, slot: int, saved: Saved) -> None:
         own = self._slots.get(slot)
         if own is None or (own.course, own.has_graph) != saved[:2]:
             self.load(slot, saved.course, with_graph=saved.has_graph)
-        for memory, content in zip(self._slots[slot].memory, saved.arrays, strict=True):
+        for memory, content in zip(self._memory(slot), saved.arrays, strict=True):
             memory[:] = content
 
     def masks(self) -> BoolArray:
@@ -118,19 +105,11 @@ class Games:
     def plan(self, slot: int) -> Plan:
         """Undecided trains pull out."""
         course, game = self._slots[slot][:2]
-        return plan_from_arcs(course.line, course.network, game.state.marks["arc"])
+        return read_plan(course.line, course.network, game.state)
 
     def state(self, slot: int) -> DayState:
         course, game = self._slots[slot][:2]
-        trains, marks, step = game.network.trains, game.state.marks, self._step(slot)
-        steps, last = np.argsort(trains["row"]), len(course.line.stations) - 1
-        starts, ends = (
-            np.where(trains["down"], marks[name], last - marks[name])[steps].astype(np.int64)
-            for name in ("start", "end")
-        )
-        sources = np.append(trains["row"][game.network.arcs["source"]], PULL_OUT)
-        train = None if step == len(trains) else int(trains["row"][step])
-        return DayState(train, steps < step, starts, ends, sources[marks["arc"]][steps])
+        return read_day(course.line, course.network, game.state)
 
     def choices(self, slot: int) -> tuple[int | None, list[tuple[int, int] | None]]:
         """The train to decide, and each legal action's source train and station, if it has one."""
@@ -142,6 +121,13 @@ class Games:
             None if arc == PULL_OUT else (int(rows[arcs[arc]["source"]]), int(arcs[arc]["station"]))
             for arc in game.options[: self.reports["actions"][slot]]
         ]
+
+    def _memory(self, slot: int) -> list[memoryview]:
+        _, game, _, memory = self._slots[slot]
+        if not memory:
+            arrays = self.reports[slot : slot + 1], *game.changing()
+            memory += (array.reshape(-1).view(np.uint8).data for array in arrays)
+        return memory
 
     def _compile(self) -> None:
         with interrupt_deferred():

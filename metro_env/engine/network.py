@@ -1,12 +1,11 @@
-"""Compile a line into the engine's arrays, and read a plan back out of them."""
+"""Compile a line into the engine's arrays."""
 
 import numpy as np
 
 from metro_env.choices import Arcs, allowed_arcs, lane_losses, lanes
 from metro_env.depots import DepotTable, depot_table, require_depot_plan
-from metro_env.engine.records import ARC, EVENT, PULL_OUT, SKIP, TRAIN, Network, Records
+from metro_env.engine.records import ARC, EVENT, SKIP, TRAIN, Network, Records
 from metro_env.line import Line
-from metro_env.plan import Plan
 from metro_env.timetable import IntArray
 
 
@@ -39,16 +38,6 @@ def build_network(line: Line, *, full_length_only: bool = False) -> Network:
     may_skip = sum(1 - rule.at_least / rule.of for rule in line.frequency) / len(line.frequency)
     counts_fleet = line.objective == "fleet"
     return Network(trains, arcs, skips, events, allowance, len(line.depots), counts_fleet, may_skip)
-
-
-def plan_from_arcs(line: Line, network: Network, chosen: IntArray) -> Plan:
-    """``chosen`` holds an arc or ``PULL_OUT`` for each step."""
-    rows = network.trains["row"]
-    connected = chosen != PULL_OUT
-    arcs = network.arcs.take(chosen[connected])
-    columns = rows[arcs["source"]], rows[connected], arcs["station"]
-    connections = zip(*(column.tolist() for column in columns), strict=True)
-    return Plan.from_connections(line, line.timetable, connections)
 
 
 def _positions(line: Line, rows: IntArray, stations: IntArray) -> IntArray:

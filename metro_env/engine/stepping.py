@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from metro_env.compiling.decorators import entry, kernel
+from metro_env.engine.describing import clear
 from metro_env.engine.features import DAY, GUIDE, RAW, Observation, count_of
 from metro_env.engine.options import (
     SAVINGS,
@@ -38,7 +39,7 @@ class Game(NamedTuple):
 
 @entry
 def play(games: Any, actions: IntArray, observations: Observation, reports: Records) -> None:
-    """Take each game's action. ``observations`` is all zero, with room for the guide or without."""
+    """Take each game's action. ``observations`` has room for the guide, or has not."""
     for slot in range(len(games)):
         if actions[slot] != SKIP:
             game = games[slot]
@@ -75,6 +76,7 @@ def _observe(game: Game, count: int, observation: Observation) -> bool:
     """Returns whether the regrets are exact."""
     network, state, options, guide = game.network, game.state, game.options, game.guide
     features = (len(observation) - _DAY_FEATURES) // len(options)
+    clear(observation[:-_DAY_FEATURES] if count else observation)
     guide.regrets[0], is_exact = 0.0, False
     if count:
         show_day(network, state, game.survey, options[0], observation[-_DAY_FEATURES:])

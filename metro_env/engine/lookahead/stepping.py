@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from metro_env.compiling.decorators import entry, spliced
-from metro_env.engine.describing import describe_action, describe_train
+from metro_env.engine.describing import clear, describe_action, describe_train
 from metro_env.engine.features import ROW, Observation
 from metro_env.engine.lookahead.outcomes import (
     Lookahead,
@@ -39,12 +39,13 @@ class LookaheadGame(NamedTuple):
 
 @entry
 def play_v0(games: Any, actions: IntArray, observations: Observation, reports: Records) -> None:
-    """Take each game's action. ``observations`` is (games, actions x features) and all zero."""
+    """Take each game's action. ``observations`` is (games, actions x features)."""
     for slot in range(len(games)):
         if actions[slot] != SKIP:
             game, action = games[slot], taken_action(actions[slot], reports[slot])
             if action >= 0:
                 _choose(game, game.options[action])
+            clear(observations[slot])
             _advance(game, observations[slot].view(ROW), reports[slot])
 
 
