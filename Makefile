@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4
 
-.PHONY: demo test test-all test-pulp4 lint check install clean
+.PHONY: demo test test-all test-pulp4 lint check install
 
 demo: $(INSTALLED)
 	$(BIN)/metro compare shanghai-line8 -m greedy -m ppo -m graph -m exact --out out/demo.html
@@ -24,9 +24,6 @@ lint: $(INSTALLED)
 check: lint test
 
 install: $(INSTALLED)
-
-clean:
-	find metro_env exact agents -name __pycache__ -prune -exec rm -r {} +
 
 $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "metro-env needs Python 3.11 or newer: run make PYTHON=python3.11")'

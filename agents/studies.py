@@ -10,12 +10,14 @@ from agents.methods.running import run_method
 from agents.methods.solve import solve
 from agents.methods.table import DEFAULT_METHOD, METHODS, method_of
 from agents.policies.loading import require_methods
+from exact.checker import check
 from exact.result import Result
 from exact.solver import require_time_limit
 from metro_env.errors import NoPlanError
 from metro_env.files.line_file import as_line
 from metro_env.goal import count_in_words, with_objective
 from metro_env.line import Line, Objective
+from metro_env.operators import operator_plan
 from metro_env.plan import Plan
 
 COMPARED = tuple(method.name for method in METHODS.values() if method.is_compared)
@@ -44,6 +46,8 @@ def compare(
         joint = jointly(line, milp, replace(request, progress=_labelled(progress, milp)), max_shift)
         results = [on_retimed(joint.plan, m, request) for m in methods if m not in milps]
         return results + [joint] * (milp in methods)
+    if methods is COMPARED and line.operator_vehicles and check(operator_plan(line)).valid:
+        methods = ("operator", *methods)
     for method in methods:
         own = replace(
             request,
@@ -106,6 +110,8 @@ def tradeoff(
             continue
         if result.plan.full_length > results[-1].plan.full_length:
             results.append(result)
+    if result.interrupted or fullest.interrupted:  # even if the solve that it cut short is left out
+        results[0] = replace(results[0], interrupted=True)
     if results[-1].plan.full_length == fullest.plan.trains:
         return results[::-1]
     return [fullest, *(r for r in results[::-1] if r.plan.vehicles < fullest.plan.vehicles)]

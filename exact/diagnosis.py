@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metro_env.clock import format_clock
+from metro_env.doubts import doubts
 from metro_env.plan import Plan
 from metro_env.timetable import BoolArray
 
@@ -29,6 +30,11 @@ class _Miss(NamedTuple):
         return min(self.short_by, self.long_by)
 
 
+def plan_warnings(plan: Plan) -> tuple[str, ...]:
+    """The doubts about its line, and then its own."""
+    return *doubts(plan.line), *window_warnings(plan)
+
+
 def window_warnings(plan: Plan) -> tuple[str, ...]:
     """One warning for each long stretch in which vehicles pull in while others pull out.
 
@@ -40,6 +46,7 @@ def window_warnings(plan: Plan) -> tuple[str, ...]:
     return tuple(
         _warning(plan, station, stretch)
         for station in np.unique(plan.ends[pulls_in]).tolist()
+        if len(set(plan.line.turnaround_at(station))) > 1  # else a doubt gives the cause
         for down in (True, False)
         for stretch in _stretches(_misses(plan, station, down, pulls_in, pulls_out))
         if len(stretch) >= _LEAST_TRAINS

@@ -59,9 +59,14 @@ def run_highs(
         if stop.is_set():
             event.interrupt()
 
+    reset_scheduler = getattr(highs, "resetThreadScheduler", None) or highs.resetGlobalScheduler
+
     def solve() -> None:
         try:
             highs.run()
+            # As highspy's own threads do: on Windows, a thread that ends while its scheduler
+            # has workers can deadlock. Each thread has its own, so other runs are not touched.
+            reset_scheduler(False)
         finally:
             done.set()
 

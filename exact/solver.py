@@ -15,10 +15,10 @@ from exact.incumbent import Incumbent
 from exact.most_full_length import MostFullLength
 from exact.result import Result, checked
 from exact.stage2 import Stage2
-from metro_env.depots import depot_obstacle
 from metro_env.errors import InputError, InvalidPlanError, NoPlanError
 from metro_env.goal import VehicleLimit, count_in_words, excess, require_limit
 from metro_env.line import Line
+from metro_env.obstacles import why_no_plan
 from metro_env.plan import Plan
 from metro_env.problem import Problem
 
@@ -112,6 +112,8 @@ def solve_knowing(
             vehicles_bound=proof.fewest.bound if proof.fewest else None,
             full_length_bound=plan.trains - (proof.fullest.bound if proof.fullest else 0),
             interrupted=effort.stopped,
+            vehicle_limit=vehicles,
+            full_length_only=full_length_only,
         )
     )
 
@@ -207,7 +209,7 @@ def _why_no_plan(
 ) -> str:
     line, fewest = problem.line, proof.fewest
     if fewest and fewest.infeasible:
-        return f"no plan exists: {depot_obstacle(line, problem.depots)}"
+        return why_no_plan(problem)
     refuted = bool(proof.fullest and proof.fullest.infeasible)
     if isinstance(limit, Mapping) and refuted:
         return _why_depots_fall_short(problem, effort, limit)

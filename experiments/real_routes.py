@@ -78,8 +78,8 @@ def _imports(
     groups: list[set[str]] = []
     for route in routes:
         outcome = _import(feed, [route.id], route)
-        if isinstance(outcome, OneWayError) and outcome.way_back:
-            pair = {route.id, outcome.way_back}
+        if isinstance(outcome, OneWayError) and outcome.others:
+            pair = {route.id, *outcome.others}
             joined = pair.union(*(group for group in groups if group & pair))
             groups = [group for group in groups if not group & pair] + [joined]
         else:

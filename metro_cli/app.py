@@ -1,6 +1,7 @@
 """Gathers the subcommands, and turns the product's errors into messages and exit codes."""
 
 import sys
+import warnings
 from importlib import import_module
 from typing import Annotated
 
@@ -51,13 +52,19 @@ def _root(
 ) -> None:
     """Plan a metro line's short turns and vehicle circulations.
 
-    Exit codes: 0 done; 1 the plan is invalid or none exists; 2 bad input.
+    Exit codes: 0 done; 1 the plan is invalid or none exists; 2 bad input; 130 interrupted.
     """
 
 
 def main(arguments: list[str] | None = None) -> None:
     try:
-        app(arguments, prog_name="metro")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+            app(arguments, prog_name="metro")
+    except SystemExit as ending:
+        if isinstance(ending.__context__ and ending.__context__.__cause__, KeyboardInterrupt):
+            note("Interrupted. Any file that was not finished is left as it was.")
+        raise
     except Exception as error:
         from metro_env.errors import InputError, MetroError  # late, to keep --help quick
 

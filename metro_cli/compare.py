@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from metro_cli import options
+from metro_cli.finishing import finish, place_for
 from metro_cli.output import note, print_json, status_line
 
 
@@ -52,6 +53,7 @@ def command(
         print_json({"results": [result.summary() for result in results]})
     else:
         print_results(results)
-    for path in reports:
+    for path in (place_for(path, results) for path in reports):
         save_report([result.plan for result in results], path, [()] * len(results))
         note(f"Wrote {path}")
+    finish(results)

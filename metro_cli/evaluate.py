@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from metro_cli import options
+from metro_cli.finishing import warn
 from metro_cli.output import note, print_json, progress_bar
 
 
@@ -40,10 +41,14 @@ def command(
     from agents.evaluation.results import require_suffix
     from metro_cli.paths import require_writable
     from metro_cli.rankings import print_ranking
+    from metro_env import load_line
+    from metro_env.doubts import doubts
 
     for path in out or ():
         require_suffix(path)
         require_writable(path)
+    own_lines = [load_line(line) for line in lines or ()]
+    warn(f"{line.name}: {doubt}" for line in own_lines for doubt in doubts(line))
     asked = repr((policy, lines, suite, family, objective, time_limit, seed)).encode()
     journal = (out[0].parent if out else Path()) / f".metro-evaluate-{zlib.crc32(asked):08x}.jsonl"
     if journal.exists():
@@ -51,7 +56,7 @@ def command(
     with progress_bar() as progress:
         evaluation = evaluate(
             policy,
-            lines or (),
+            own_lines,
             suite=suite,
             family=family,
             objective=options.objective_of(objective),

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from metro_cli.finishing import warn
 from metro_cli.output import print_table, say
 from metro_cli.valid_plan import require_valid
 
@@ -38,6 +39,7 @@ def command(
     ] = None,
 ) -> None:
     """Make a line file from a GTFS feed, or list the feed's routes."""
+    from metro_env.doubts import doubts
     from metro_env.errors import InputError
     from metro_env.gtfs.importing import import_gtfs
 
@@ -64,6 +66,7 @@ def command(
         say(text)
     if plan:
         say(f"The operator's plan has {plan.pullouts} pull-outs and a fleet of {plan.fleet}.")
+    warn(doubts(imported.line))
     say(f"Wrote {', '.join(map(str, paths))}.")
     say(f"The comments in {out} say what was assumed: depot, turnarounds and turnbacks.")
 

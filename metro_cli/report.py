@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from metro_cli.finishing import warn
 from metro_cli.output import note, say
 
 
@@ -30,7 +31,8 @@ def command(
     from dataclasses import replace
 
     from exact.checker import check
-    from exact.diagnosis import window_warnings
+    from exact.diagnosis import plan_warnings
+    from metro_env.claims import stored_warnings
     from metro_env.files.line_file import load_line
     from metro_env.files.plan_file import load_plan
     from metro_env.report.render import report_suffix, save_report
@@ -40,16 +42,18 @@ def command(
     given = None if line is None else load_line(line)
     loaded = [load_plan(path, given) for path in plans]
     violations = [check(plan).violations for plan in loaded]
-    warned = [replace(p, details={**p.details, "warnings": window_warnings(p)}) for p in loaded]
+    found = [[*dict.fromkeys([*stored_warnings(p), *plan_warnings(p)])] for p in loaded]
+    warned = [
+        replace(p, details={**p.details, "warnings": w}) for p, w in zip(loaded, found, strict=True)
+    ]
     labels = _labels(plans, [plan.method for plan in loaded])
     with warnings.catch_warnings(record=True) as caught:  # such as a missing font
         save_report(warned, out, violations, labels=labels, hours=shown)
-    for warning in caught:
-        note(f"warning: {warning.message}")
+    warn([*(warning for own in found for warning in own), *(str(each.message) for each in caught)])
     say(f"Wrote {out}")
-    for path, found in zip(plans, violations, strict=True):
-        if found:
-            note(f"{path} is invalid, and marked so. Violation 1 of {len(found)}: {found[0]}")
+    for path, own in zip(plans, violations, strict=True):
+        if own:
+            note(f"{path} is invalid, and marked so. Violation 1 of {len(own)}: {own[0]}")
     if any(violations):
         raise typer.Exit(1)
 

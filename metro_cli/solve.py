@@ -5,6 +5,7 @@ import typer
 
 from agents.methods.table import DEFAULT_METHOD, names_where
 from metro_cli import options
+from metro_cli.finishing import finish, place_for
 from metro_cli.output import note, print_json, status_line
 
 _TAKE_POLICY = names_where(lambda method: method.takes_policy)
@@ -42,7 +43,7 @@ def command(
     out: Annotated[Path | None, typer.Option(metavar="PLAN", help="Write the plan here.")] = None,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Plan a line. Ctrl-C returns the best plan so far."""
+    """Plan a line. Ctrl-C gives the best plan so far, and replaces no file."""
     import agents
     import exact
     from metro_cli.paths import require_writable
@@ -76,15 +77,12 @@ def command(
     if as_json:
         print_json(result.summary())
     else:
-        conditions = [f"for objective {loaded.objective}"]
-        conditions += [f"within --vehicles {text}" for text in vehicles or ()]
-        conditions += ["with every train full-length"] * full_length_only
-        print_result(result, conditions)
-    for warning in result.warnings:
-        note(f"warning: {warning}")
+        print_result(result)
     if out:
+        out = place_for(out, [result])
         result.plan.save(out)
         note(f"Wrote {out}")
+    finish([result])
 
 
 def _vehicle_limit(texts: list[str]) -> int | dict[str, int] | None:

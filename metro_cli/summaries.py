@@ -1,11 +1,12 @@
 """Plans and results as text."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from exact import Result
+from exact import Result, check
 from metro_cli.output import print_table, say
 from metro_env import Plan
-from metro_env.goal import count_in_words
+from metro_env.claims import bounds_in_words
+from metro_env.operators import operator_plan
 from metro_env.shifts import departure_shifts
 from metro_env.vehicles import empty_moves
 
@@ -18,9 +19,12 @@ def print_counts(plan: Plan) -> None:
         say(f"  empty moves  {move.vehicles} from {move.from_depot} to {move.to_depot}")
 
 
-def print_result(result: Result, conditions: Sequence[str]) -> None:
-    """``conditions`` are those that the status holds under, in words."""
-    plan = result.plan
+def print_result(result: Result) -> None:
+    plan, limit = result.plan, result.vehicle_limit
+    conditions = [f"for objective {plan.line.objective}"]
+    limits = [f"{d}={n}" for d, n in limit.items()] if isinstance(limit, Mapping) else [limit]
+    conditions += [f"within --vehicles {each}" for each in limits if each is not None]
+    conditions += ["with every train full-length"] * result.full_length_only
     say(
         f"{plan.line.name}: {result.status} {', '.join(conditions)} "
         f"({result.method}, {seconds_in_words(result.seconds)}, checked)"
@@ -29,8 +33,13 @@ def print_result(result: Result, conditions: Sequence[str]) -> None:
     if plan.max_shift:
         shifts = departure_shifts(plan)
         say(f"  moved        {(shifts > 0).sum()} trains, by {shifts.max()} s at most")
-    if result.status != "optimal" and result.vehicles_bound is not None:
-        say(f"  bounds       {_bounds(result)}")
+    for bound in bounds_in_words(plan) if result.status != "optimal" else ():
+        say(f"  bound        {bound}")
+    if plan.line.operator_vehicles and result.method != "operator":
+        own = operator_plan(plan.line)
+        fault = "" if check(own).valid else "; it breaks the line's rules, which metro check lists"
+        named = len(set(own.train_vehicles))
+        say(f"  operator     {own.pullouts} pull-outs, with {named} vehicles named{fault}")
 
 
 def print_results(results: Sequence[Result]) -> None:
@@ -55,13 +64,6 @@ def print_results(results: Sequence[Result]) -> None:
 
 def seconds_in_words(seconds: float) -> str:
     return f"{seconds * 1000:.0f} ms" if seconds < 1 else f"{seconds:.1f} s"
-
-
-def _bounds(result: Result) -> str:
-    text = f"at least {count_in_words(result.plan.line, result.vehicles_bound or 0)}"
-    if result.full_length_bound is not None:
-        text += f"; at most {result.full_length_bound} full-length trains"
-    return text
 
 
 def _by_depot(counts: dict[str | None, int]) -> str:

@@ -5,6 +5,7 @@ import typer
 
 from agents.methods.table import DEFAULT_METHOD
 from metro_cli import options
+from metro_cli.finishing import finish, place_for
 from metro_cli.output import note, print_json, status_line
 
 
@@ -49,9 +50,11 @@ def command(
         print_json({"results": [result.summary() for result in results]})
     else:
         print_results(results)
+    out = place_for(out, results)
     save_tradeoff([result.plan for result in results], out)
     note(f"Wrote {out}")
     if plans:
         for result in results:
-            result.plan.save(plans / f"vehicles-{result.plan.vehicles}.json")
+            result.plan.save(place_for(plans / f"vehicles-{result.plan.vehicles}.json", results))
         note(f"Wrote {len(results)} plans in {plans}")
+    finish(results)

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from metro_cli.finishing import warn
+
 if TYPE_CHECKING:
     from metro_env.plan import Plan
 
@@ -16,10 +18,12 @@ LineOption = Annotated[
 
 
 def load_valid_plan(path: Path, line: str | None) -> "Plan":
+    from metro_env.doubts import doubts
     from metro_env.files.line_file import load_line
     from metro_env.files.plan_file import load_plan
 
     plan = load_plan(path, load_line(line) if line else None)
+    warn(doubts(plan.line))
     require_valid(plan, str(path))
     return plan
 

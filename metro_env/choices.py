@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metro_env.line import Frequency, Line
+from metro_env.messages import unknown
 from metro_env.timetable import DIRECTIONS, BoolArray, Direction, IntArray
 
 
@@ -40,7 +41,30 @@ def allowed_arcs(line: Line, *, full_length_only: bool = False) -> Arcs:
                 found.append(_pairs(line, s, arrives & (first != s), leaves & (last != s)))
             else:
                 found.append(_pairs(line, s, arrives & (last == s), leaves & (first == s)))
-    return Arcs(*np.hstack(found))
+    arriving, leaving, where = np.hstack(found)
+    protected = protected_trains(line)
+    cuts = protected[arriving] & (where != last[arriving]) | protected[leaving] & (
+        where != first[leaving]
+    )
+    return Arcs(arriving[~cuts], leaving[~cuts], where[~cuts])
+
+
+def protected_trains(line: Line) -> BoolArray:
+    """Those named, and on request the first or last to leave any station in their direction."""
+    times, protected = line.timetable, np.zeros(len(line.timetable), dtype=bool)
+    rows = {name: row for row, name in enumerate(times.ids)} if line.protect else {}
+    for name in line.protect:
+        if name.lower() in ("first", "last"):
+            leaves = times.stops & (np.arange(len(line.stations)) != times.last[:, None])
+            order = times.departures if name.lower() == "first" else -times.departures
+            for own in (leaves & (times.down == down)[:, None] for down in (True, False)):
+                ranks = np.where(own, order, np.inf)
+                protected |= (own & (ranks == ranks.min(axis=0))).any(axis=1)
+        elif name in rows:
+            protected[rows[name]] = True
+        else:
+            raise unknown("train", name, ["first", "last", *rows])
+    return protected
 
 
 def _pairs(line: Line, station: int, arrives: BoolArray, leaves: BoolArray) -> IntArray:
@@ -49,7 +73,7 @@ def _pairs(line: Line, station: int, arrives: BoolArray, leaves: BoolArray) -> I
     window = line.turnaround_at(station)
     arrivals = line.timetable.arrivals[:, station]
     departures = line.timetable.departures[:, station]
-    arriving, leaving = _in_order(arrives, arrivals), _in_order(leaves, departures)
+    arriving, leaving = in_order(arrives, arrivals), in_order(leaves, departures)
     oldest = np.searchsorted(arrivals[arriving], departures[leaving] - window.max)
     after = np.searchsorted(arrivals[arriving], departures[leaving] - window.min, side="right")
     counts = after - oldest
@@ -81,7 +105,7 @@ def lanes(line: Line) -> list[Lane]:
             for rule in sorted(applying):
                 over = own & (timetable.arrivals[:, entry] >= 0)
                 over &= timetable.arrivals[:, order[p + 1]] >= 0
-                trains = _in_order(over, timetable.departures[:, entry])
+                trains = in_order(over, timetable.departures[:, entry])
                 if rule.at_least > 0 and len(trains) >= rule.of:
                     stretch = sum(q <= p for q in can_start + can_end)
                     lane = Lane("down" if down else "up", entry, trains, rule)
@@ -99,6 +123,6 @@ def lane_losses(line: Line, lane: Lane, arcs: Arcs) -> tuple[IntArray, IntArray]
     return users, lost[users]
 
 
-def _in_order(chosen: BoolArray, times: IntArray) -> IntArray:
+def in_order(chosen: BoolArray, times: IntArray) -> IntArray:
     trains = np.flatnonzero(chosen)
     return trains[np.argsort(times[trains], kind="stable")]

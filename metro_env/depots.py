@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metro_env.clock import format_clock
 from metro_env.errors import NoPlanError
 from metro_env.line import Line
 from metro_env.timetable import IntArray
@@ -51,13 +52,22 @@ def depot_obstacle(line: Line, table: DepotTable) -> str | None:
             f"trains start or end at {names}, which no depot serves; "
             "add each to a depot's access, with the time of the empty run"
         )
+    return imbalance(line, table)
+
+
+def imbalance(line: Line, table: DepotTable) -> str | None:
+    """Why full-length trains cannot leave each depot as they found it; None if they can."""
+    times = line.timetable
     for d, depot in enumerate(line.depots if line.balanced else ()):
         starts, ends = int((table.from_depot == d).sum()), int((table.to_depot == d).sum())
-        if starts != ends:
+        if ends > starts:
+            last = int(np.where(table.to_depot == d, times.last_arrivals, -1).argmax())
             return (
-                f"{starts} trains start at the stations of {depot.name} but {ends} end there, so "
-                "it cannot end the day with the vehicles that it began with; even out the train "
-                "counts, or set balanced = false to be told the empty moves that restore it"
+                f"{starts} trains start at the stations of {depot.name} but {ends} end there, the "
+                f"last being {times.ids[last]} at {line.stations[times.last[last]].name} at "
+                f"{format_clock(times.last_arrivals[last])}, so it cannot end the day with the "
+                f"vehicles that it began with; add {ends - starts} from there, or set "
+                "balanced = false to be told the empty moves that restore it"
             )
     return None
 

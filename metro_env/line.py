@@ -77,6 +77,15 @@ class Depot:
 
 
 @dataclass(frozen=True)
+class Boarding:
+    """Trains that share GTFS's ``pickup_type`` and ``drop_off_type``, by station, where not 0."""
+
+    trains: tuple[str, ...]
+    pickup: Mapping[str, int]
+    drop_off: Mapping[str, int]
+
+
+@dataclass(frozen=True)
 class FeedSource:
     """What a GTFS feed says about a line, kept so that an exported feed can say the same."""
 
@@ -88,6 +97,7 @@ class FeedSource:
     route_name: str | None = None
     route_type: int = 1
     other_routes: Mapping[str, Sequence[str]] = field(default_factory=dict)  # route id -> train ids
+    boarding: tuple[Boarding, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -108,6 +118,10 @@ class Line:
     objective: Objective = "pullouts"
     timezone: str | None = None
     source: FeedSource | None = None
+    protect: tuple[str, ...] = ()  # from shortening: "first", "last", or a train's id
+    operator_vehicles: Mapping[str, str] = field(default_factory=dict)  # by train id
+    # What reading its tables left out, or took one way where it might mean another.
+    reading_notes: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def station_names(self) -> tuple[str, ...]:

@@ -140,7 +140,7 @@ class Evaluation:
         return cls(stored.suite, stored.objective, stored.time_limit, stored.seed, rows)
 
 
-_ROW_FIELDS: dict[str, Any] = {field.name: field.type for field in fields(Row)}
+_ROW_FIELDS: dict[str, Any] = {field.name: (field.type, ...) for field in fields(Row)}
 _RowEntry = create_model("_RowEntry", __base__=Entry, **_ROW_FIELDS)
 
 

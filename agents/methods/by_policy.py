@@ -9,25 +9,59 @@ from agents.methods.warm_up import warm_up
 from agents.policies.episode import play
 from agents.policies.loading import policy_and_name
 from agents.policies.protocol import mode_of
+from exact.checker import check
 from exact.result import Result, checked
 from exact.solver import on_timetable_of
+from metro_env.depots import depot_obstacle, depot_table
 from metro_env.engine.courses import Course
 from metro_env.errors import NoPlanError
+from metro_env.files.limits import MAX_DURATION
 from metro_env.goal import excess, rank
-from metro_env.line import Line
+from metro_env.line import Depot, Line
 
 
 def play_policy(line: Line, method: MethodOrPolicy, request: Request) -> Result:
     policy, name = policy_and_name(method, request.seed)
-    interrupted = warm_up(request.progress, mode=mode_of(policy))
+    interrupted = warm_up(mode=mode_of(policy))
     began = time.monotonic()
-    plan, illegal = play(policy, Course(line, full_length_only=request.full_length_only))
+    is_playable = depot_obstacle(line, depot_table(line)) is None
+    course = Course(
+        line if is_playable else _served_everywhere(line), full_length_only=request.full_length_only
+    )
+    plan, illegal = play(policy, course)
     result = Result(plan, name, "feasible", time.monotonic() - began, interrupted=interrupted)
     warnings = getattr(policy, "loading_doubts", ())
     if illegal:
         warnings += (f"{name} played {illegal} masked actions, each taken as the default",)
-    result = replace(result, warnings=warnings, masked_actions=illegal)
+    result = replace(
+        result,
+        warnings=warnings,
+        masked_actions=illegal,
+        vehicle_limit=request.vehicles,
+        full_length_only=request.full_length_only,
+    )
+    if not is_playable:
+        result = _on_the_real_line(result, line, request)
     return checked(result if request.vehicles is None else _within_limit(result, request))
+
+
+def _served_everywhere(line: Line) -> Line:
+    """An environment needs a pull-out to be always allowed, so one is, from very far away."""
+    unserved = [name for s, name in enumerate(line.station_names) if not line.depot_at(s)]
+    far = Depot("", dict.fromkeys(unserved, MAX_DURATION))
+    return replace(line, depots=(*line.depots, far), balanced=False)
+
+
+def _on_the_real_line(played: Result, line: Line, request: Request) -> Result:
+    """The policy's short turns, if the connections around them do without the far depot."""
+    plan = replace(played.plan, line=line)
+    if check(plan).valid:
+        return replace(played, plan=plan)
+    run = _run_from(played, line, replace(request, vehicles=None))
+    run.plan_once()
+    note = f"{played.method} left a train where no depot is, so the choice graph changed its plan"
+    mended = run.result(played.method)
+    return replace(played, plan=mended.plan, seconds=run.seconds, warnings=(*played.warnings, note))
 
 
 def run_from_policy(line: Line, policy: MethodOrPolicy | None, request: Request) -> GraphRun:

@@ -41,6 +41,7 @@ def jointly(line: Line, method: MethodOrPolicy, request: Request, max_shift: int
         vehicles=request.vehicles,
         time_limit=max(seconds - spent, 1e-3),
         solver=request.solver,
+        threads=request.threads,
         progress=request.progress,
     )
     return checked(replace(result, seconds=result.seconds + spent))

@@ -9,11 +9,11 @@ from agents.methods.request import Request
 from agents.methods.warm_up import warm_up
 from exact.result import Result, checked
 from exact.solver import on_timetable_of, too_few
-from metro_env.depots import depot_obstacle
 from metro_env.errors import NoPlanError
 from metro_env.goal import count_in_words
 from metro_env.graph.planner import Planner
 from metro_env.line import Line
+from metro_env.obstacles import why_no_plan
 from metro_env.plan import Plan
 from metro_env.problem import Problem
 
@@ -24,7 +24,7 @@ class GraphRun:
     """Its clock starts once the kernels are loaded. Ctrl-C ends its rounds, and loses nothing."""
 
     def __init__(self, line: Line, request: Request, spent: float = 0.0) -> None:
-        self.interrupted = warm_up(request.progress, graph=True)
+        self.interrupted = warm_up(graph=True)
         self.warnings: tuple[str, ...] = ()
         self._began = time.monotonic() - spent
         self._line, self._request, start = line, request, request.start
@@ -86,7 +86,12 @@ class GraphRun:
         if plan is None or standings.best is None or standings.best.excess:
             raise NoPlanError(f"{self._line.name}: {self._why_no_plan(name)}")
         result = Result(plan, name, "feasible", self.seconds, interrupted=self.interrupted)
-        result = replace(result, warnings=self.warnings)
+        result = replace(
+            result,
+            warnings=self.warnings,
+            vehicle_limit=self._request.vehicles,
+            full_length_only=self._request.full_length_only,
+        )
         if self._max_shift:  # a proof holds for one timetable, where any shift may do
             return checked(result)
         shortened = 0 if standings.best.price == 0 else standings.price_bound
@@ -102,7 +107,7 @@ class GraphRun:
     def _why_no_plan(self, name: str) -> str:
         standings, line, limit = self.standings, self._line, self._request.vehicles
         if standings.is_infeasible:
-            return f"no plan exists: {depot_obstacle(line, self._problem.depots)}"
+            return why_no_plan(self._problem)
         if standings.leanest is None or standings.limit is None or isinstance(limit, Mapping):
             return f"{name} found no plan, though one may exist. The method exact finds out"
         found = standings.leanest.vehicles

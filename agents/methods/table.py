@@ -22,12 +22,19 @@ class Method:
     takes_start: bool = False
     takes_depot_limits: bool = False
     takes_policy: bool = False  # whose plan it starts from
+    seeks_fewest: bool = False  # so well that a leaner plan shows what a rule costs
     is_compared: bool = True  # by default
 
 
 METHODS = {
     method.name: method
     for method in (
+        Method(
+            "operator",
+            "the plan in the timetable's vehicle column",
+            "agents.methods.by_operator:take_operators_plan",
+            is_compared=False,
+        ),
         Method("random", "any legal action", policy=f"{_BASELINES}:Random"),
         Method("greedy", "turns short when that saves a vehicle", policy=f"{_BASELINES}:Greedy"),
         Method("rollout", "tries each action under greedy", policy=f"{_BASELINES}:Rollout"),
@@ -44,6 +51,7 @@ METHODS = {
             "graph",
             "near-optimal, in milliseconds",
             "agents.methods.by_graph:plan_at_once",
+            seeks_fewest=True,
             takes_start=True,
             takes_depot_limits=True,
         ),
@@ -60,6 +68,7 @@ METHODS = {
             "agents.methods.by_milp:solve_alone",
             seconds=60.0,
             uses_milp=True,
+            seeks_fewest=True,
             takes_start=True,
             takes_depot_limits=True,
         ),
@@ -69,6 +78,7 @@ METHODS = {
             "agents.methods.by_milp:prove_graph_plan",
             seconds=60.0,
             uses_milp=True,
+            seeks_fewest=True,
             takes_start=True,
             takes_depot_limits=True,
             takes_policy=True,

@@ -1,6 +1,7 @@
 """The rules of the service: which trains run, how far and how often."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
@@ -43,6 +44,24 @@ def line_plans(r: Reading) -> Iterator[Violation]:
             f"from {first} to {last}"
         )
         yield r.at_start("line-plan", message, train)
+
+
+def protected(r: Reading) -> Iterator[Violation]:
+    """A train that the line protects runs its whole span."""
+    stage1, asked = r.stage1, {name.lower() for name in r.line.protect}
+    reasons = dict.fromkeys(r.line.protect, "by name")
+    for word, pick in (("first", min), ("last", max)):
+        for station, down in product(r.columns.tolist(), (True, False)) if word in asked else ():
+            calling = stage1.stops[:, station] & (stage1.down == down) & (stage1.last != station)
+            times = {stage1.ids[t]: stage1.departures[t, station] for t in np.flatnonzero(calling)}
+            end = pick(times.values(), default=None)
+            reason = f"as the {word} train from {r.station_name(station)}"
+            reasons = {name: reason for name, time in times.items() if time == end} | reasons
+    for train in np.flatnonzero(~r.plan.is_full_length).tolist():
+        if (name := r.table.ids[train]) in reasons:
+            yield r.at_start(
+                "protected", f"{name} is shortened, but protected {reasons[name]}", train
+            )
 
 
 def frequency(r: Reading) -> Iterator[Violation]:

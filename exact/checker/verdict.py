@@ -25,6 +25,7 @@ _RULES: tuple[Callable[[Reading], Iterator[Violation]], ...] = (
     circulations.turnarounds,
     depots.depot_moves,
     service.frequency,
+    service.protected,
     depots.depot_balance,
     depots.vehicle_days,
 )

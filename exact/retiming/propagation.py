@@ -7,6 +7,7 @@ import numba
 import numpy as np
 
 from exact.retiming.events import Ties
+from metro_env.compiling.caching import cached
 from metro_env.timetable import BoolArray, IntArray
 
 LATER, EARLIER = 1, -1
@@ -18,7 +19,7 @@ _LEAN: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True, "error_model":
 
 def compiled(function: _Function) -> _Function:
     """For functions that allocate nothing, and so need not count references to their arrays."""
-    return cast(_Function, numba.njit(cache=True, **_LEAN)(function))
+    return cast(_Function, cached(function, **_LEAN))
 
 
 def helper(function: _Function) -> _Function:

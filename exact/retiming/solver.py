@@ -29,6 +29,7 @@ def retime(
     vehicles: VehicleLimit | None = None,
     time_limit: float,
     solver: str = "highs",
+    threads: int | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Result:
     """Choose the timetable and the circulation together, for the line's objective.
@@ -56,7 +57,7 @@ def retime(
             progress(f"retiming, {best} so far: {stage}")
 
     seconds = _seconds_to_search(annealer, solution, began, time_limit)
-    effort = Effort(seconds or 0.0, solver, None, report)
+    effort = Effort(seconds or 0.0, solver, threads, report)
     search = Search(problem, annealer, solution, vehicles, effort)
     # A proof about smaller shifts would say nothing about those that were allowed.
     complete = searched == max_shift
@@ -78,6 +79,8 @@ def retime(
             full_length_bound=plan.trains - search.bounds["shortened trains"],
             warnings=() if complete else (narrowed,),
             interrupted=effort.stopped or seconds is None,
+            vehicle_limit=vehicles,
+            full_length_only=full_length_only,
         )
     )
 

@@ -5,6 +5,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from metro_env.compiling.caching import cached
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # No reference counts, which would cost more than the rules do, and no wrappers to compile.
@@ -18,7 +20,7 @@ _INNER: dict[str, Any] = {
 
 def entry(function: _Function) -> _Function:
     """Compile a function that Python calls, and keep its machine code on disk."""
-    return cast(_Function, numba.njit(cache=True, no_cfunc_wrapper=True)(function))
+    return cast(_Function, cached(function, no_cfunc_wrapper=True))
 
 
 def kernel(function: _Function) -> _Function:

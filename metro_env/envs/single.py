@@ -9,8 +9,8 @@ from metro_env.clock import format_clock
 from metro_env.engine.courses import Mode
 from metro_env.engine.features import LINE_V0, SHORTENING_V0, Layout, Observation
 from metro_env.engine.games import Games, Saved
-from metro_env.engine.reading import DayState
 from metro_env.engine.options import BEGIN
+from metro_env.engine.reading import DayState
 from metro_env.envs.setup import (
     Generator,
     Lines,

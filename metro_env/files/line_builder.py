@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from metro_env.choices import protected_trains
 from metro_env.clock import format_clock
 from metro_env.errors import InputError
 from metro_env.files.limits import MAX_CLOCK, MAX_TRAINS, within_limit
@@ -11,25 +12,31 @@ from metro_env.files.line_schema import (
     DepotEntry,
     LineDocument,
     PeriodEntry,
+    SourceEntry,
     StationEntry,
 )
 from metro_env.files.schema import item_key
 from metro_env.files.trains import TrainEntry, require_rising_times, timetable_of
-from metro_env.line import Depot, FeedSource, Line, Period, Station
+from metro_env.line import Boarding, Depot, FeedSource, Line, Period, Station
 from metro_env.messages import Names, at, listed, unknown
 from metro_env.timetable import DIRECTIONS, Direction, Timetable
 
 _ONLY_SPEED = "normal"
 
 
-def build_line(document: LineDocument, timetable: Timetable | None = None) -> Line:
-    """``timetable`` is one that was read from a table beside the file."""
+def build_line(
+    document: LineDocument,
+    timetable: Timetable | None = None,
+    vehicles: Mapping[str, str] | None = None,
+) -> Line:
+    """``timetable`` and the operator's ``vehicles`` were read from a table beside the file."""
     with at("stations"):
         names = Names("station", (station.name for station in document.stations))
     with at("frequency"):
         frequency = document.frequency.rules()
     if document.timetable is not None:
         timetable = _listed_timetable(document.timetable, names)
+        vehicles = {train.id: train.vehicle for train in document.timetable if train.vehicle}
     if (timetable is None) == (not document.periods):
         raise InputError('periods: give either [[periods]] or timetable = "file.csv", and not both')
     speeds = _period_speeds(document)
@@ -46,9 +53,19 @@ def build_line(document: LineDocument, timetable: Timetable | None = None) -> Li
         balanced=document.balanced,
         objective=document.objective,
         timezone=document.timezone,
-        source=FeedSource(**dict(document.gtfs)) if document.gtfs else None,
+        source=_source(document.gtfs) if document.gtfs else None,
+        protect=tuple(document.protect),
+        operator_vehicles=vehicles or {},
     )
-    return line if timetable is not None else _with_periods(line, document.periods, speeds)
+    line = line if timetable is not None else _with_periods(line, document.periods, speeds)
+    with at("protect"):
+        protected_trains(line)  # refuses a name that is no train's
+    return line
+
+
+def _source(entry: SourceEntry) -> FeedSource:
+    boarding = tuple(Boarding(tuple(b.trains), b.pickup, b.drop_off) for b in entry.boarding)
+    return FeedSource(**dict(entry) | {"boarding": boarding})
 
 
 def _listed_timetable(entries: Sequence[TrainEntry], stations: Names) -> Timetable:

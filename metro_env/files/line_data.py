@@ -12,6 +12,9 @@ from metro_env.line import FeedSource, FrequencyRules, Line, Range, Station
 
 def line_data(line: Line) -> dict[str, Any]:
     given = line.given_timetable
+    trains = [] if given is None else train_entries(given, line.station_names)
+    for train in trains:
+        train |= _without_blanks(vehicle=line.operator_vehicles.get(train["id"]))
     return _without_blanks(
         format=FORMAT,
         name=line.name,
@@ -23,7 +26,8 @@ def line_data(line: Line) -> dict[str, Any]:
         turnaround=_range(line.turnaround),
         frequency=_frequency(line.frequency),
         min_headway=line.min_headway,
-        timetable=train_entries(given, line.station_names) if given is not None else None,
+        protect=list(line.protect),
+        timetable=trains,
         gtfs=_source(line.source) if line.source else None,
         periods=[
             _without_blanks(
@@ -59,7 +63,9 @@ def _station(station: Station) -> dict[str, Any]:
 
 def _source(source: FeedSource) -> dict[str, Any]:
     return _without_blanks(
-        **asdict(source) | {"date": source.date.isoformat() if source.date else None}
+        **asdict(source)
+        | {"date": source.date.isoformat() if source.date else None}
+        | {"boarding": [_without_blanks(**asdict(each)) for each in source.boarding]}
     )
 
 

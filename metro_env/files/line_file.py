@@ -2,24 +2,29 @@
 
 import re
 import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from metro_env.errors import InputError
 from metro_env.files.atomic import write_texts
-from metro_env.files.limits import MAX_LINE_FILE_BYTES
+from metro_env.files.limits import MAX_LINE_FILE_BYTES, MAX_TRAINS, within_limit
 from metro_env.files.line_builder import build_line
 from metro_env.files.line_data import line_data
 from metro_env.files.line_schema import LineDocument
+from metro_env.files.plan_tables import VEHICLE_COLUMNS
 from metro_env.files.schema import validated
+from metro_env.files.sheets import Sheet, read_sheets
 from metro_env.files.station_table import read_stations
 from metro_env.files.tables import csv_text
 from metro_env.files.text import CODE_PAGE_MEND, decode, read_bytes
-from metro_env.files.timetable_table import read_timetable, timetable_rows
+from metro_env.files.timetables.reading import read_timetable
+from metro_env.files.timetables.writing import timetable_rows
 from metro_env.files.toml_text import Comments, toml_text
 from metro_env.line import Line
-from metro_env.messages import Names, at, shown, unknown
+from metro_env.messages import Names, at, listed, shown, unknown
 
 _BUILT_IN = Path(__file__).parent.parent / "lines"
 
@@ -29,23 +34,40 @@ def built_in_lines() -> list[str]:
 
 
 def load_line(name_or_path: str | PathLike[str]) -> Line:
-    """Read a line file, or a built-in line such as ``shanghai-line8``."""
+    """Read a line file, or a built-in line such as ``shanghai-line8``.
+
+    Raises ``InputError``, which names the file and the key or the cell, if it cannot be read.
+    """
     path = _find(name_or_path)
     with at(path):
         data = _parse(read_bytes(path, MAX_LINE_FILE_BYTES))
         code_page = str(data["encoding"]) if "encoding" in data else None
+        books: dict[Path, list[Sheet]] = {}
         if table := _named_table(data, "stations", path):
             with at(f"stations: {table}"):
-                data["stations"] = read_stations(table, code_page)
+                books[table] = read_sheets(table, code_page)
+                data["stations"] = read_stations(books[table])
         table = _named_table(data, "timetable", path)
-        document = validated(LineDocument, data)
+        document, notes = validated(LineDocument, data), []
         if table is None:
-            return build_line(document)
-        with at("stations"):
-            stations = Names("station", (station.name for station in document.stations))
-        with at(f"timetable: {table}"):
-            timetable = read_timetable(table, stations, code_page)
-        return build_line(document, timetable)
+            line = build_line(document)
+        else:
+            with at("stations"):
+                stations = Names("station", (station.name for station in document.stations))
+            with at(f"timetable: {table}"):
+                sheets = books[table] = books.get(table) or read_sheets(table, code_page)
+                read = read_timetable(sheets, stations, document.sheets)
+            line = build_line(document, read.timetable, read.vehicles)
+            notes = [f"{table.name}: {note}" for note in read.notes]
+        return replace(line, reading_notes=(*notes, *_unread_sheets(books)))
+
+
+def _unread_sheets(books: Mapping[Path, list[Sheet]]) -> Iterator[str]:
+    for path, sheets in books.items():
+        unread = [s for s in sheets if not s.is_used and any(map(any, s.head))]
+        # The vehicles' days of an exported plan say nothing that its timetable does not.
+        if titles := [s.title for s in unread if tuple(s.head[0]) != VEHICLE_COLUMNS]:
+            yield f"{path.name}: no trains or stations were read from sheet {listed(titles)}."
 
 
 def as_line(line: Line | str | PathLike[str]) -> Line:
@@ -64,6 +86,11 @@ def line_texts(line: Line, path: Path, comments: Comments) -> dict[Path, str]:
     if line.given_timetable is not None:
         data["timetable"] = f"{path.stem}-timetable.csv"
         rows = timetable_rows(line.given_timetable, line.station_names)
+        if vehicles := line.operator_vehicles:
+            for row, name in zip(
+                rows, ["vehicle", *map(vehicles.get, line.timetable.ids)], strict=True
+            ):
+                row.insert(2, name)
         beside[path.parent / data["timetable"]] = csv_text(rows)
     return {path: toml_text(data, comments), **beside}
 
@@ -89,6 +116,7 @@ def _find(name_or_path: str | PathLike[str]) -> Path:
 def _parse(content: bytes) -> dict[str, Any]:
     declared = re.search(rb"""^\s*encoding\s*=\s*["']([\w-]+)["']""", content, re.MULTILINE)
     text = decode(content, declared[1].decode() if declared else None, CODE_PAGE_MEND)
+    within_limit(len(re.findall(r"\barrivals\s*=", text)), MAX_TRAINS, "trains")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -100,7 +100,11 @@ def _by_speed(value: object) -> object:
 def _as_list(value: object) -> object:
     if lower_case(value) == "both":
         return ["down", "up"]
-    return [value] if isinstance(value, str) else value
+    return _one_or_more(value)
+
+
+def _one_or_more(value: object) -> object:
+    return [value] if isinstance(value, str | int) else value
 
 
 RunTimes = Annotated[dict[Name, PositiveSeconds], BeforeValidator(_by_speed)]
@@ -147,6 +151,12 @@ def _date(value: object) -> datetime.date:
         raise InputError(f"{value!r} is not a date; write it like 2026-03-18") from None
 
 
+class BoardingEntry(Entry):
+    trains: list[Name]
+    pickup: dict[Name, Annotated[int, Field(ge=0, le=3)]] = Field(default_factory=dict)
+    drop_off: dict[Name, Annotated[int, Field(ge=0, le=3)]] = Field(default_factory=dict)
+
+
 class SourceEntry(Entry):
     date: Annotated[datetime.date, BeforeValidator(_date)] | None = None
     agency_id: Name | None = None
@@ -156,6 +166,7 @@ class SourceEntry(Entry):
     route_name: Name | None = None
     route_type: Count = 1
     other_routes: dict[Name, list[Name]] = Field(default_factory=dict)
+    boarding: list[BoardingEntry] = Field(default=[])
 
 
 class LineDocument(Document):
@@ -171,6 +182,8 @@ class LineDocument(Document):
     min_headway: Seconds | None = None
     periods: Annotated[list[PeriodEntry], Field(max_length=MAX_PERIODS)] = Field(default=[])
     timetable: Annotated[list[TrainEntry], Field(max_length=MAX_TRAINS)] | None = None
+    sheets: Annotated[list[Name], BeforeValidator(_one_or_more)] = Field(default=[])
+    protect: Annotated[list[Name], BeforeValidator(_one_or_more)] = Field(default=[])
     depots: Annotated[list[DepotEntry], Field(min_length=1, max_length=MAX_STATIONS)]
     stations: Annotated[list[StationEntry], Field(min_length=2, max_length=MAX_STATIONS)]
     gtfs: SourceEntry | None = None

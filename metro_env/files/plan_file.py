@@ -9,9 +9,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from metro_env.claims import SOLVED, fingerprint, with_true_claims, without_claims
 from metro_env.errors import InputError
 from metro_env.files.atomic import write_text
-from metro_env.files.limits import MAX_FILE_BYTES, MAX_TRAINS
+from metro_env.files.limits import MAX_FILE_BYTES, MAX_TRAINS, within_limit
 from metro_env.files.line_builder import build_line
 from metro_env.files.line_data import line_data
 from metro_env.files.line_schema import LineDocument
@@ -22,6 +23,8 @@ from metro_env.line import Line
 from metro_env.messages import Names, at, unknown
 from metro_env.plan import Circulation, Plan
 from metro_env.timetable import Timetable
+
+_COUNTS = ("pullouts", "fleet", "trains", "full_length")
 
 
 class _PlannedTrain(TrainEntry):
@@ -55,15 +58,31 @@ class _PlanDocument(Document):
 
 
 def load_plan(path: str | PathLike[str], line: Line | None = None) -> Plan:
-    """Read a plan, valid or not, for ``line`` or else for the line that the file carries."""
+    """Read a plan, valid or not, for ``line`` or else for the line that the file carries.
+
+    Its status and bounds are dropped if that is not the line that was solved. Raises
+    ``InputError`` if the file is malformed.
+    """
     with at(path):
-        document = validated(_PlanDocument, _parse(read_bytes(Path(path), MAX_FILE_BYTES)))
-        if line is None:
-            if document.line is None:
-                raise InputError("line: the file does not carry its line; give the line as well")
-            with at("line"):
-                line = build_line(validated(LineDocument, document.line))
-        return _build_plan(document, line)
+        data = _parse(read_bytes(Path(path), MAX_FILE_BYTES))
+        document = validated(_PlanDocument, data)
+        if line is None and document.line is None:
+            raise InputError("line: the file does not carry its line; give the line as well")
+        plan = _build_plan(document, line or _own_line(document))
+    stored = document.summary
+    counts = [(getattr(stored, name), getattr(plan, name)) for name in _COUNTS]
+    holds = all(said in (None, counted) for said, counted in counts)
+    if holds and line and SOLVED not in stored.details and stored.status:  # an older file
+        try:
+            holds = fingerprint(_own_line(document)) == fingerprint(line)
+        except InputError:
+            holds = False
+    return with_true_claims(plan) if holds else without_claims(plan)
+
+
+def _own_line(document: _PlanDocument) -> Line:
+    with at("line"):
+        return build_line(validated(LineDocument, document.line))
 
 
 def save_plan(plan: Plan, path: str | PathLike[str]) -> None:
@@ -74,7 +93,8 @@ def save_plan(plan: Plan, path: str | PathLike[str]) -> None:
 def plan_text(plan: Plan) -> str:
     names, ids = plan.line.station_names, plan.timetable.ids
     entries = train_entries(plan.timetable, names)
-    counts = {key: getattr(plan, key) for key in ("pullouts", "fleet", "trains", "full_length")}
+    counts = {key: getattr(plan, key) for key in _COUNTS}
+    plan = with_true_claims(plan)
     data = {
         "format": FORMAT,
         "summary": {"method": plan.method, "status": plan.status, **counts}
@@ -110,6 +130,10 @@ def _plain(value: object) -> object:
 
 
 def _parse(content: bytes) -> object:
+    # A file lists its trains twice at most: in the plan, and in its line.
+    within_limit(
+        content.count(b'"arrivals"') // (1 + (b'"timetable"' in content)), MAX_TRAINS, "trains"
+    )
     try:
         return json.loads(decode(content), object_pairs_hook=_without_repeats)
     except InputError:

@@ -7,11 +7,11 @@ from pathlib import Path
 from metro_env.errors import InputError
 from metro_env.files.atomic import write_texts
 from metro_env.files.tables import Cell, csv_text, write_workbook
-from metro_env.files.timetable_table import timetable_rows
+from metro_env.files.timetables.writing import timetable_rows
 from metro_env.plan import Plan
 from metro_env.vehicles import deal_vehicles, vehicle_days
 
-_VEHICLE_COLUMNS = (
+VEHICLE_COLUMNS = (
     *("vehicle", "circulation", "train", "direction", "from", "departure", "to", "arrival"),
     *("line plan", "turnaround (s)", "pull-out from", "pull-in to"),
 )
@@ -44,7 +44,7 @@ def _timetable_rows(plan: Plan) -> list[list[Cell]]:
 
 
 def _vehicle_rows(plan: Plan) -> list[list[Cell]]:
-    rows: list[list[Cell]] = [list(_VEHICLE_COLUMNS)]
+    rows: list[list[Cell]] = [list(VEHICLE_COLUMNS)]
     for vehicle, day in vehicle_days(plan).items():
         for number, circulation in enumerate(day, 1):
             rows += [[vehicle, number, *row] for row in _circulation_rows(plan, circulation)]

@@ -1,7 +1,7 @@
 """Stations from a spreadsheet: one row each, in down order."""
 
 import re
-from pathlib import Path
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from metro_env.clock import parse_clock
@@ -9,9 +9,12 @@ from metro_env.errors import InputError
 from metro_env.files.limits import MAX_STATIONS, within_limit
 from metro_env.files.line_schema import StationEntry
 from metro_env.files.schema import validated
-from metro_env.files.tables import NOTE_COLUMNS, column_key, read_table
+from metro_env.files.sheets import Sheet
 from metro_env.messages import at, folded, shown, unknown
 
+_TITLE_ROWS, _MOST_REPEATS = 50, 50  # rows above the header, and copies of it below
+_TIME_OF_DAY = re.compile(r"0?[1-9]\d?:\d\d")
+_NOTE_COLUMNS = ("", "note", "notes", "comment", "comments", "remark", "remarks")  # never read
 _NAME_COLUMNS = ("name", "station", "station_name")
 _OTHER_NAMES = dict.fromkeys(_NAME_COLUMNS, "name") | {"latitude": "lat", "longitude": "lon"}
 _PLAIN = ("name", "run", "run_down", "run_up", "turns_to", "dwell", "turnaround", "lat", "lon")
@@ -21,17 +24,24 @@ _RUN_AT_SPEED = re.compile(r"(run[\s_.-]+(?:down|up)|run)[\s_.-]+(.+)", re.IGNOR
 _Column = tuple[str, str | None]  # a station's key, and the speed or limit within it
 
 
-def read_stations(path: Path, code_page: str | None = None) -> list[StationEntry]:
-    table = read_table(path, "stations", _NAME_COLUMNS, code_page)
-    columns = [_column(heading) for heading in table.header]
-    for heading, column in zip(table.header, columns, strict=True):
+def read_stations(sheets: Sequence[Sheet]) -> list[StationEntry]:
+    """From the sheet called Stations, or else the first with the right header."""
+    ranked = sorted(sheets, key=lambda s: (folded(s.title) != "stations", not is_station_table(s)))
+    tops = [(sheet, top) for sheet in ranked if (top := _header_row(sheet)) is not None]
+    if not tops:
+        raise InputError(f"no header row has a column named {' or '.join(_NAME_COLUMNS)}; add one")
+    sheet, top = tops[0]
+    sheet.is_used, header = True, sheet.head[top]
+    within_limit(sheet.count_filled() - top - 1 - _MOST_REPEATS, MAX_STATIONS, "stations")
+    columns = [_column(heading) for heading in header]
+    for heading, column in zip(header, columns, strict=True):
         if column and columns.count(column) > 1:
             raise InputError(f"two columns mean {heading!r}; remove one")
     stations = []
-    for number, cells in table.rows:
+    for number, cells in _body(sheet, top):
         station: dict[str, Any] = {}
         with at(f"row {number}"):
-            for heading, column, cell in zip(table.header, columns, cells, strict=True):
+            for heading, column, cell in zip(header, columns, cells, strict=True):
                 if column and cell not in ("", "-"):
                     with at(heading):
                         _put(station, column, cell)
@@ -40,17 +50,56 @@ def read_stations(path: Path, code_page: str | None = None) -> list[StationEntry
     return stations
 
 
+def is_station_table(sheet: Sheet) -> bool:
+    """A timetable with its trains as columns begins with a column of stations too."""
+    top = _header_row(sheet)
+    if top is None or any(_TIME_OF_DAY.match(cell) for row in sheet.head for cell in row):
+        return False
+    try:
+        return any(list(map(_column, sheet.head[top])))
+    except InputError:
+        return folded(sheet.title) == "stations"
+
+
+def _header_row(sheet: Sheet) -> int | None:
+    """One heading alone may be a title, so it counts only if there is no other."""
+    rows = enumerate(sheet.head[:_TITLE_ROWS])
+    found = [(n, row) for n, row in rows if any(_column_key(c) in _NAME_COLUMNS for c in row)]
+    return min(found, key=lambda each: sum(map(bool, each[1])) < 2)[0] if found else None
+
+
+def _body(sheet: Sheet, top: int) -> Iterator[tuple[int, list[str]]]:
+    """Each row with the number that a spreadsheet shows."""
+    header = sheet.head[top]
+    unnamed = [column for column, heading in enumerate(header) if not heading]
+    for number, row in enumerate(sheet.rows[top + 1 :], top + 2):
+        cells = row[: len(header)] + [""] * (len(header) - len(row))
+        if not any(row) or cells == header:
+            continue
+        if any(row[len(header) :]) or any(cells[column] for column in unnamed):
+            raise InputError(
+                f"row {number}: a value has no column heading; add one, or put a value "
+                "that holds a comma in quotes"
+            )
+        yield number, cells
+
+
+def _column_key(heading: str) -> str:
+    """``Run down``, ``run-down`` and ``RUN_DOWN`` are one column."""
+    return re.sub(r"[\s_.\-]+", "_", folded(heading))
+
+
 def _column(heading: str) -> _Column | None:
-    key = column_key(heading)
+    key = _column_key(heading)
     key = _OTHER_NAMES.get(key, key)
-    if key in NOTE_COLUMNS:
+    if key in _NOTE_COLUMNS:
         return None
     if key in _PLAIN:
         return key, None
     if key in _LIMITS:
         return key[:-4], key[-3:]
     if at_speed := _RUN_AT_SPEED.fullmatch(heading):
-        return column_key(at_speed[1]), folded(at_speed[2])
+        return _column_key(at_speed[1]), folded(at_speed[2])
     raise unknown("column", heading, (*_PLAIN, *_LIMITS, "notes"))
 
 

@@ -30,6 +30,7 @@ class TrainEntry(Entry):
     direction: DirectionName
     span: Annotated[list[Name], Field(min_length=2, max_length=2)] | None = None
     passes: list[Name] | None = None
+    vehicle: Name | None = None  # the operator's
     arrivals: Times
     departures: Times
 

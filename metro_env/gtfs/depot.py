@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from metro_env.gtfs.turns import Blocks, Turns, gap
+from metro_env.gtfs.turns import Turns, gap
 from metro_env.line import Depot, Line
-from metro_env.plan import Circulation, Connection, Plan
+from metro_env.operators import Blocks, plan_with_vehicles
+from metro_env.plan import Connection, Plan
 
 
 def with_depot(
@@ -48,9 +49,7 @@ def operator_plan(line: Line, blocks: Blocks, connections: Sequence[Connection])
         for train in trains:
             part += train in breaks
             vehicles[train] = block if part == 1 else f"{block} ({part})"
-    plan = Plan.from_connections(line, line.timetable, connections)
-    circulations = (Circulation(c.trains, vehicles[c.trains[0]]) for c in plan.circulations)
-    return replace(plan, circulations=tuple(circulations), method="operator")
+    return plan_with_vehicles(line, connections, vehicles)
 
 
 def _too_quick(line: Line, blocks: Blocks, connections: Sequence[Connection]) -> set[int]:

@@ -7,17 +7,20 @@ import re
 import zipfile
 import zoneinfo
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from os import PathLike
+
+import numpy as np
 
 from metro_env.clock import format_clock
 from metro_env.errors import InputError
 from metro_env.files.atomic import replacing
 from metro_env.gtfs.services import WEEKDAYS, parse_date
-from metro_env.line import FeedSource, Line
+from metro_env.line import Boarding, FeedSource, Line
 from metro_env.messages import listed, unknown
 from metro_env.plan import Plan
 from metro_env.timetable import DIRECTIONS, Direction
-from metro_env.vehicles import deal_vehicles
+from metro_env.vehicles import deal_vehicles, vehicle_days
 
 PLACEHOLDER_URL = "https://example.com"
 _SERVICE = "plan"
@@ -147,15 +150,38 @@ def _trips(plan: Plan, source: FeedSource) -> _Rows:
 
 
 def _stop_times(plan: Plan) -> _Rows:
-    timetable = plan.timetable
-    yield "trip_id", "arrival_time", "departure_time", "stop_id", "stop_sequence"
+    timetable, names = plan.timetable, plan.line.station_names
+    boarding = {t: own for own in (plan.line.source or FeedSource()).boarding for t in own.trains}
+    flag_columns = ("pickup_type", "drop_off_type") * bool(boarding)
+    yield "trip_id", "arrival_time", "departure_time", "stop_id", "stop_sequence", *flag_columns
+    stands = _terminal_stands(plan)
     for train, trip_id in enumerate(timetable.ids):
-        stations = [station for station in plan.served(train) if timetable.stops[train, station]]
+        own = boarding.get(trip_id, Boarding((), {}, {}))
+        stations = [
+            s for s in plan.served(train) if timetable.stops[train, s] or names[s] in own.pickup
+        ]
         arrivals = timetable.arrivals[train, stations].tolist()
         departures = timetable.departures[train, stations].tolist()
-        # The stand at either end is the vehicle's turnaround, and would overlap its other trips.
-        arrivals[0], departures[-1] = departures[0], arrivals[-1]
+        arrivals[0], departures[-1] = stands[train]
         for sequence, station in enumerate(stations):
             times = format_clock(arrivals[sequence]), format_clock(departures[sequence])
             stop_id = _stop_id(plan.line, station, timetable.direction(train))
-            yield trip_id, *times, stop_id, sequence + 1
+            flags = own.pickup.get(names[station], ""), own.drop_off.get(names[station], "")
+            yield trip_id, *times, stop_id, sequence + 1, *flags[: len(flag_columns)]
+
+
+def _terminal_stands(plan: Plan) -> list[list[int]]:
+    """When each trip opens and closes: as timetabled, as far as its vehicle is free.
+
+    Where a train is cut short, the stand is the vehicle's turnaround, and no part of the trip.
+    """
+    times, trains = plan.timetable, np.arange(plan.trains)
+    leaves, arrives = times.departures[trains, plan.starts], times.arrivals[trains, plan.ends]
+    opens = np.where(plan.starts == times.first, times.arrivals[trains, plan.starts], leaves)
+    closes = np.where(plan.ends == times.last, times.departures[trains, plan.ends], arrives)
+    for day in vehicle_days(plan).values():
+        for before, after in pairwise(t for index in day for t in plan.circulations[index].trains):
+            closes[before] = max(min(closes[before], leaves[after]), arrives[before])
+            opens[after] = min(max(opens[after], closes[before]), leaves[after])
+    stands: list[list[int]] = np.stack([opens, closes], axis=1).tolist()
+    return stands

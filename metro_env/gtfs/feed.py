@@ -10,12 +10,14 @@ from typing import NamedTuple
 from metro_env.errors import InputError
 from metro_env.gtfs.services import Calendar, day_name
 from metro_env.gtfs.tables import FeedTables, whole_number
-from metro_env.gtfs.trips import Trip, frequency_departures, with_calls
+from metro_env.gtfs.trips import Trip, frequency_departures, frequency_estimates, with_calls
 from metro_env.messages import at, folded, listed, unknown
 
 # GTFS's route types, then the hundreds of its extended ones.
 _RAIL_TYPES = {0: "tram", 1: "metro", 2: "rail", 5: "cable tram", 7: "funicular", 12: "monorail"}
 _EXTENDED_RAIL_TYPES = {1: "rail", 3: "rail", 4: "metro", 5: "metro", 6: "metro", 9: "tram"}
+_EXTENDED_RAIL_TYPES |= {14: "funicular"}
+_RAIL_TYPES |= {405: "monorail", 1701: "cable tram"}
 
 
 class Route(NamedTuple):
@@ -33,7 +35,11 @@ class Route(NamedTuple):
     @property
     def rail_kind(self) -> str | None:
         """Metro, tram and so on; None for a bus or a boat."""
-        return _RAIL_TYPES.get(self.type) or _EXTENDED_RAIL_TYPES.get(self.type // 100)
+        return rail_kind(self.type)
+
+
+def rail_kind(route_type: int) -> str | None:
+    return _RAIL_TYPES.get(route_type) or _EXTENDED_RAIL_TYPES.get(route_type // 100)
 
 
 class Stop(NamedTuple):
@@ -83,17 +89,33 @@ class Feed:
         ]
         return next((a for a in agencies if a.id == route.agency), (agencies or [Agency()])[0])
 
-    def route(self, id_or_name: str) -> Route:
+    def routes_called(self, id_or_name: str) -> list[Route]:
+        """Some feeds split a line into many ids, one for each direction or stop pattern."""
         if id_or_name in self.routes:
-            return self.routes[id_or_name]
+            return [self.routes[id_or_name]]
         named = [r for r in self.routes.values() if folded(id_or_name) in map(folded, r[:3])]
         named = [route for route in named if route.rail_kind] or named
-        if len(named) > 1:
+        if len({(route.agency, route.rail_kind or route.type) for route in named}) > 1:
             choices = listed(f"{route.id} ({route.name})" for route in named)
             raise InputError(f"several routes are called {id_or_name!r}; give an id: {choices}")
         if not named:
             raise unknown("route", id_or_name, self.routes)
-        return named[0]
+        return named
+
+    def namesakes(self, routes: Sequence[Route], date: datetime.date) -> list[Route]:
+        """The other routes that run on ``date`` with the same name, kind and agency."""
+
+        def key(route: Route) -> tuple[object, ...]:
+            return (
+                folded(route.short_name or route.name),
+                route.rail_kind or route.type,
+                route.agency,
+            )
+
+        keys, running = set(map(key, routes)), self.trip_counts(date)
+        return [
+            r for r in self.routes.values() if key(r) in keys and running[r.id] and r not in routes
+        ]
 
     def typical_day(self, routes: Collection[str]) -> datetime.date:
         chosen: Counter[str] = Counter()
@@ -136,6 +158,10 @@ class Feed:
                 )
         return with_calls(self._tables, trips, self._frequencies)
 
+    def has_estimates(self, routes: Sequence[str], date: datetime.date) -> bool:
+        vague = frequency_estimates(self._tables)
+        return any(trip.id in vague and trip.route in routes for trip in self.trips_on(date))
+
     def _departures(self, trip: Trip) -> int:
         return sum(map(len, self._frequencies.get(trip.id, [range(1)])))
 
@@ -145,12 +171,17 @@ class Feed:
 
     @cached_property
     def _trips(self) -> list[Trip]:
-        needed, optional = ("trip_id", "route_id", "service_id"), ("direction_id", "block_id")
+        needed, optional = (
+            ("trip_id", "route_id", "service_id"),
+            ("direction_id", "block_id", "trip_route_type"),
+        )
         trips: dict[str, Trip] = {}
-        for trip_id, route, service, direction, block in self._tables.rows(
+        for trip_id, route, service, direction, block, kind in self._tables.rows(
             "trips.txt", needed, optional
         ):
-            trip = Trip(trip_id, route, service, direction, block)
+            is_rail = route in self.routes and self.routes[route].rail_kind
+            by_road = bool(is_rail and kind.isdecimal() and not rail_kind(int(kind)))
+            trip = Trip(trip_id, route, service, direction, block, by_road=by_road)
             if not trip_id or trips.setdefault(trip_id, trip) != trip:
                 raise InputError(f"trips.txt: trip_id {trip_id!r} is blank or used twice; mend it")
         return list(trips.values())

@@ -3,7 +3,7 @@
 import datetime
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
@@ -16,15 +16,25 @@ from metro_env.files.toml_text import Comments
 from metro_env.files.trains import timetable_of
 from metro_env.gtfs.depot import operator_plan, with_depot
 from metro_env.gtfs.feed import Feed, Route
-from metro_env.gtfs.layout import Layout, lay_out, trains_of
-from metro_env.gtfs.notes import assumptions, block_notes, describe_misfits, gap_notes, heading
+from metro_env.gtfs.layout import Layout, lay_out, station_calls, trains_of
+from metro_env.gtfs.notes import (
+    ESTIMATES,
+    INTERPOLATED,
+    assumptions,
+    block_notes,
+    choice_notes,
+    describe_misfits,
+    gap_notes,
+    heading,
+)
 from metro_env.gtfs.routes import OneWayError, return_route
 from metro_env.gtfs.services import day_name, parse_date
 from metro_env.gtfs.stations import Stations, merge_stops
-from metro_env.gtfs.trips import Trip
-from metro_env.gtfs.turns import Blocks, Turns, infer_turns
-from metro_env.line import FeedSource, FrequencyRules, Line, Station
+from metro_env.gtfs.trips import Trip, without_copies
+from metro_env.gtfs.turns import Turns, infer_turns, with_long_enough_stands
+from metro_env.line import Boarding, FeedSource, FrequencyRules, Line, Station
 from metro_env.messages import Names, at, listed
+from metro_env.operators import blocks_of
 from metro_env.plan import Plan
 from metro_env.timetable import Direction, Timetable
 
@@ -72,18 +82,30 @@ def import_gtfs(
     with at(feed):
         source = Feed(Path(feed), encoding)
         names = [routes] if isinstance(routes, str) else routes
-        chosen = list(dict.fromkeys(map(source.route, names)))
-        ids = [route.id for route in chosen]
-        day = day or source.typical_day(ids)
-        trips = source.timed_trips(ids, day)
+        named = {name: source.routes_called(name) for name in names}
+        day = day or source.typical_day([route.id for own in named.values() for route in own])
+        running = source.trip_counts(day)
+        chosen = [r for own in named.values() for r in [r for r in own if running[r.id]] or own]
+        chosen = list(dict.fromkeys(chosen))
+        ids, namesakes = [route.id for route in chosen], source.namesakes(chosen, day)
+        listed_trips = source.timed_trips(ids, day)
+        trips, copies = without_copies([trip for trip in listed_trips if not trip.by_road])
+        if not trips:
+            raise InputError(
+                f"buses run all of route {listed(ids)} on {day_name(day)}; try another --date"
+            )
         stations = merge_stops(trips, source.stops)
         layout = lay_out(trips, stations, _station_named(through, stations))
         _require_a_line(layout, ids, main_line_only)
         timetable, trips = _timetable(layout, stations)
         if timetable.down.all() or not timetable.down.any():
-            raise OneWayError(ids, return_route(source, trips, day))
-        feed_source = _feed_source(source, chosen, day, trips)
-    blocks = _blocks(timetable, trips)
+            others = [route.id for route in namesakes] or [return_route(source, trips, day)]
+            raise OneWayError(ids, list(filter(None, others)))
+        feed_source = replace(
+            _feed_source(source, chosen, day, trips), boarding=_boarding(trips, stations)
+        )
+        has_estimates = source.has_estimates(ids, day)
+    blocks = blocks_of(timetable, [trip.block for trip in trips])
     turns = infer_turns(timetable, blocks, turnaround)
     line = Line(
         name=" + ".join(dict.fromkeys(route.name for route in chosen))[:200],
@@ -97,15 +119,20 @@ def import_gtfs(
         source=feed_source,
     )
     line, site = with_depot(line, list(layout.positions.values()), turns, blocks)
+    line = with_long_enough_stands(line)
     has_blocks = bool(turns.observed) and all(trip.block for trip in trips)
     plan = operator_plan(line, blocks, turns.connections) if has_blocks else None
     notes = [
         f"Route {listed(ids)} on {day_name(day)}{'' if date else ', a typical day'}: "
         f"{len(trips)} trips, {len(line.stations)} stations.",
+        *choice_notes(namesakes, [trip for trip in listed_trips if trip.by_road], copies),
+        *[ESTIMATES] * has_estimates,
         *gap_notes(line, source.stray_trips(ids)),
         *block_notes(source.trips_on(day), trips, plan),
     ]
     comments = {(): heading(notes, layout.misfits), **assumptions(line, stations, turns, site)}
+    if has_estimates:
+        comments["timetable",] = f"{ESTIMATES} {INTERPOLATED}"
     notes += [f"Left out: {text}." for text in describe_misfits(layout.misfits, 3)]
     return ImportedLine(line, plan, tuple(notes), comments)
 
@@ -140,12 +167,16 @@ def _timetable(layout: Layout, stations: Stations) -> tuple[Timetable, list[Trip
     return timetable_of(trains, len(layout.positions)), [trips[train.id] for train in trains]
 
 
-def _blocks(timetable: Timetable, trips: Sequence[Trip]) -> Blocks:
-    blocks = defaultdict(list)
-    for train in timetable.first_departures.argsort(kind="stable").tolist():
-        if trips[train].block:
-            blocks[trips[train].block].append(train)
-    return dict(blocks)
+def _boarding(trips: Sequence[Trip], stations: Stations) -> tuple[Boarding, ...]:
+    alike: defaultdict[tuple[tuple[str, int, int], ...], list[str]] = defaultdict(list)
+    for trip in trips:
+        calls = station_calls(trip, stations)
+        alike[tuple((c.stop, c.pickup, c.drop_off) for c in calls if any(c[3:]))].append(trip.id)
+    return tuple(
+        Boarding(tuple(ids), {s: p for s, p, _ in flags if p}, {s: d for s, _, d in flags if d})
+        for flags, ids in alike.items()
+        if flags
+    )
 
 
 def _stations(

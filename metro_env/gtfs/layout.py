@@ -52,12 +52,13 @@ def lay_out(trips: Sequence[Trip], stations: Stations, through: str | None = Non
 def station_calls(trip: Trip, stations: Stations) -> tuple[Call, ...]:
     """The trip's calls by station name. Calls in a row at one station become one."""
     calls: list[Call] = []
-    for stop, arrival, departure, passes in trip.calls:
-        name = stations.of_stop[stop].name
+    for call in trip.calls:
+        name = stations.of_stop[call.stop].name
         if calls and calls[-1].stop == name:
-            calls[-1] = calls[-1]._replace(departure=departure, passes=passes and calls[-1].passes)
+            flags = map(min, call[3:], calls[-1][3:])
+            calls[-1] = Call(name, calls[-1].arrival, call.departure, *flags)
         else:
-            calls.append(Call(name, arrival, departure, passes))
+            calls.append(call._replace(stop=name))
     return tuple(calls)
 
 
@@ -75,7 +76,7 @@ def trains_of(layout: Layout, stations: Stations) -> list[Train]:
             for station in range(left + step, reached, step):
                 share = (position[station] - position[left]) / (position[reached] - position[left])
                 time = leaves + round(share * run)
-                calls[station] = Call("", time, time, passes=True)
+                calls[station] = Call("", time, time, pickup=1, drop_off=1)
         span = range(first, last + step, step)
         arrivals, departures = [calls[s].arrival for s in span], [calls[s].departure for s in span]
         passes = [station for station in span[1:-1] if calls[station].passes]

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from metro_env.files.limits import MAX_TRAINS
 from metro_env.files.toml_text import Comments
+from metro_env.gtfs.feed import Route
 from metro_env.gtfs.stations import NEAR_METRES, Stations
 from metro_env.gtfs.trips import Trip
 from metro_env.gtfs.turns import LONGEST_STAND, USUAL_TURNAROUND, Turns
@@ -12,6 +13,31 @@ from metro_env.messages import listed
 from metro_env.plan import Plan
 
 _QUICKEST_REAL_TURN = 30
+_LONGER = " max was then raised, since that of the rule alone would cost a vehicle."
+ESTIMATES = (
+    "The feed promises only headways for some trips (exact_times is not 1), so their times are "
+    "assumed: evenly spaced from each start_time."
+)
+INTERPOLATED = (
+    "Blank times between timepoints, and the times at which a train passes a station without a "
+    "stop, are interpolated."
+)
+
+
+def choice_notes(
+    namesakes: Sequence[Route], buses: Sequence[Trip], copies: Sequence[tuple[Trip, Trip]]
+) -> Iterator[str]:
+    if namesakes:
+        yield (
+            f"Route {listed(route.id for route in namesakes)} has the same name, and was not read. "
+            f'--route "{namesakes[0].short_name or namesakes[0].long_name}" reads them all.'
+        )
+    if buses:
+        ids = listed((trip.id for trip in buses), 3)
+        yield f"Left out: {len(buses)} trips that trip_route_type marks as buses ({ids})."
+    if copies:
+        ids = listed((f"{copy.id} of {first.id}" for copy, first in copies), 5)
+        yield f"Left out: {len(copies)} copies of other trips, with the same stops and times ({ids})."
 
 
 def describe_misfits(misfits: Mapping[str, Sequence[Trip]], most_ids: int) -> list[str]:
@@ -68,11 +94,10 @@ def assumptions(line: Line, stations: Stations, turns: Turns, depot_site: int) -
     rule = line.frequency.down_start
     comments: dict[tuple[str | int, ...], str] = {
         ("objective",): "Assumed: the aim is to own the fewest vehicles.",
-        ("turnaround",): _turnaround_note(turns),
+        ("turnaround",): _turnaround_note(turns) + _LONGER * (line.turnaround != turns.window),
         ("frequency",): f"Assumed: short turns leave at least {rule.at_least} of any {rule.of} "
         "trains on every section.",
-        ("timetable",): "As published. Blank times between timepoints, and the times at which a "
-        "train passes a station without a stop, are interpolated.",
+        ("timetable",): f"As published. {INTERPOLATED}",
         ("gtfs",): "The feed's own ids, which export-gtfs writes back.",
         ("depots",): "Assumed, since a feed shows no depots: one depot serves every station "
         f"where a trip starts or ends. It stands at {line.stations[depot_site].name}, the site "
@@ -96,7 +121,7 @@ def _turnaround_note(turns: Turns) -> str:
             f"A gap of over {LONGEST_STAND // 60} minutes in a block is read as a depot visit."
         )
     return (
-        "No block_id shows the operator's turns, so min is assumed. max is inferred: long "
+        "Too few block_ids show the operator's turns, so min is assumed. max is inferred: long "
         "enough for 19 arrivals in 20 to take the next train back, and at least "
         f"{USUAL_TURNAROUND.max - USUAL_TURNAROUND.min} s above min."
     )

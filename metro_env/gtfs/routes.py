@@ -25,12 +25,13 @@ class RouteSummary(NamedTuple):
 class OneWayError(InputError):
     """Every trip runs one way, as in a feed that has a route for each direction."""
 
-    def __init__(self, routes: Sequence[str], way_back: str | None) -> None:
+    def __init__(self, routes: Sequence[str], others: Sequence[str]) -> None:
+        options = " ".join(f"--route {route}" for route in others or ["ID"])
         super().__init__(
             f"every trip of route {listed(routes)} runs one way, so no vehicle can turn; "
-            f"add the route that runs back: --route {way_back or 'ID'}"
+            f"add the {'rest of the line' if others[1:] else 'route that runs back'}: {options}"
         )
-        self.way_back = way_back
+        self.others = tuple(others)
 
 
 def list_routes(
@@ -58,11 +59,11 @@ def return_route(feed: Feed, trips: Sequence[Trip], date: datetime.date) -> str 
         return set(pairwise(folded(stop.name) for stop in stops if stop))
 
     wanted = {(b, a) for trip in trips for a, b in sections(trip)}
-    kind, running = feed.routes[trips[0].route].type, feed.trip_counts(date)
+    own, running = feed.routes[trips[0].route], feed.trip_counts(date)
     run: dict[str, set[tuple[str, str]]] = {
         route.id: set()
         for route in feed.routes.values()
-        if route.type == kind and running[route.id]
+        if (route.rail_kind or route.type) == (own.rail_kind or own.type) and running[route.id]
     }
     try:
         for trip in feed.timed_trips(list(run), date):

@@ -20,7 +20,12 @@ class Call(NamedTuple):
     stop: str
     arrival: int
     departure: int
-    passes: bool = False  # nobody gets on or off
+    pickup: int = 0  # GTFS's types: 1 is none
+    drop_off: int = 0
+
+    @property
+    def passes(self) -> bool:
+        return self.pickup == self.drop_off == 1
 
 
 class Trip(NamedTuple):
@@ -31,6 +36,7 @@ class Trip(NamedTuple):
     block: str
     calls: tuple[Call, ...] = ()
     fault: str | None = None  # why its times cannot be used
+    by_road: bool = False  # a bus that stands in for a train
 
 
 class _Row(NamedTuple):
@@ -38,7 +44,7 @@ class _Row(NamedTuple):
     stop: str
     times: list[int]  # arrival and departure, or fewer where they are blank
     distance: str
-    passes: bool
+    flags: list[int]  # pick-up and drop-off
 
 
 def with_calls(
@@ -52,11 +58,12 @@ def with_calls(
     optional = ("shape_dist_traveled", "pickup_type", "drop_off_type")
     for cells in tables.rows("stop_times.txt", needed, optional):
         if cells[0] in rows:
-            trip_id, sequence, stop, arrival, departure, distance, pickup, drop_off = cells
+            trip_id, sequence, stop, arrival, departure, distance, *types = cells
             with at(f"stop_times.txt: trip {trip_id}"):
                 times = [_clock(time) for time in (arrival, departure) if time]
                 order = whole_number(sequence, "stop_sequence")
-                rows[trip_id].append(_Row(order, stop, times, distance, pickup == drop_off == "1"))
+                flags = [int(kind) if kind in ("1", "2", "3") else 0 for kind in types]
+                rows[trip_id].append(_Row(order, stop, times, distance, flags))
                 within_limit(len(rows[trip_id]), MAX_STATIONS, "stops")
     timed = [_timed(trip, sorted(rows[trip.id])) for trip in trips]
     return [copy for trip in timed for copy in _expanded(trip, departures.get(trip.id))]
@@ -77,9 +84,32 @@ def frequency_departures(tables: FeedTables) -> dict[str, list[range]]:
     return dict(departures)
 
 
+def frequency_estimates(tables: FeedTables) -> set[str]:
+    """The trips for which the feed promises only a headway, and no times."""
+    rows = tables.rows("frequencies.txt", ("trip_id",), ("exact_times",))
+    return {trip_id for trip_id, exact in rows if exact != "1"}
+
+
+def without_copies(trips: Sequence[Trip]) -> tuple[list[Trip], list[tuple[Trip, Trip]]]:
+    """Also gives each copy with its original. Two blocks at the same times are two vehicles."""
+    first: dict[tuple[object, ...], Trip] = {}
+    kept, copies = [], []
+    for trip in sorted(trips, key=lambda trip: not trip.block):
+        twin = first.setdefault(tuple(call[:3] for call in trip.calls), trip)
+        is_own_vehicle = trip.block not in ("", twin.block) and trip.service == twin.service
+        if twin is trip or not trip.calls or is_own_vehicle:
+            kept.append(trip)
+        else:
+            copies.append((trip, twin))
+    return kept, copies
+
+
 def _timed(trip: Trip, rows: Sequence[_Row]) -> Trip:
     if len(rows) < 2:
         return trip._replace(fault="have fewer than two stops")
+    for row, following in pairwise(rows):
+        if row.sequence == following.sequence and row[1:3] != following[1:3]:
+            return trip._replace(fault=f"repeat a stop_sequence, {row.sequence}, in stop_times.txt")
     if not rows[0].times or not rows[-1].times:
         return trip._replace(fault="have no time at their first or last stop")
     latest = 0
@@ -95,7 +125,7 @@ def _timed(trip: Trip, rows: Sequence[_Row]) -> Trip:
     for before, after in pairwise(timepoints):
         if after > before + 1:
             _fill_blanks(rows[before : after + 1])
-    calls = tuple(Call(row.stop, row.times[0], row.times[-1], row.passes) for row in rows)
+    calls = tuple(Call(row.stop, row.times[0], row.times[-1], *row.flags) for row in rows)
     return trip._replace(calls=calls)
 
 
@@ -120,8 +150,8 @@ def _expanded(trip: Trip, departures: Sequence[range] | None) -> Iterator[Trip]:
     for leaves in sorted({time for times in departures for time in times}):
         shift = leaves - trip.calls[0].departure if trip.calls else 0
         calls = tuple(
-            Call(stop, max(arrival + shift, 0), departure + shift, passes)
-            for stop, arrival, departure, passes in trip.calls
+            call._replace(arrival=max(call.arrival + shift, 0), departure=call.departure + shift)
+            for call in trip.calls
         )
         # The copies cannot all share the vehicle that a block_id would name.
         copy_id = f"{trip.id}-{format_clock(leaves).replace(':', '')}"

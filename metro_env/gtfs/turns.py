@@ -4,20 +4,24 @@ import math
 import statistics
 from bisect import bisect_left
 from collections import defaultdict, deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from metro_env.line import Range
+from metro_env.line import Line, Range
+from metro_env.operators import Blocks
 from metro_env.plan import Connection
+from metro_env.problem import Problem
 from metro_env.timetable import DIRECTIONS, Direction, Timetable
 
 LONGEST_STAND = 1800  # a longer gap in a block is read as a depot visit
 USUAL_TURNAROUND = Range(180, 600)  # without blocks: the least, and a floor for the longest
 
-Blocks = Mapping[str, Sequence[int]]  # block id -> its trains in time order
+_SLOWEST_LEAST = 900  # a quickest turn that is longer says only that vehicles had time to spare
+_LONGER_STANDS = (900, 1200, 1500, 1800, 2400, 3000, 3600)
 
 
 class Turns(NamedTuple):
@@ -38,17 +42,47 @@ def infer_turns(timetable: Timetable, blocks: Blocks, least: int | None = None) 
         and timetable.down[arriving] != timetable.down[leaving]
         and 0 <= gap(timetable, arriving, leaving) <= LONGEST_STAND
     ]
-    if not connections:
+    if not connections or 2 * sum(map(len, blocks.values())) < len(timetable):
         return _assumed_turns(timetable, USUAL_TURNAROUND.min if least is None else least)
     observed = defaultdict(list)
     for arriving, leaving, station in connections:
         observed[station].append(gap(timetable, arriving, leaving))
+    ending = np.bincount(timetable.last)
+    shown = {
+        station: min(seconds)
+        for station, seconds in observed.items()
+        if min(seconds) <= _SLOWEST_LEAST and 3 * len(seconds) >= ending[station]
+    }
     if least is None:
-        least = statistics.median_high(min(seconds) for seconds in observed.values())
+        least = statistics.median_high(shown.values() or [USUAL_TURNAROUND.min])
     longest = max(least, *(max(seconds) for seconds in observed.values()))
-    windows = {station: Range(min(seconds), longest) for station, seconds in observed.items()}
+    longest += 60 * (longest in (least, *shown.values()))  # or a window would have no width
+    windows = {
+        station: Range(shown.get(station, min(least, *seconds)), longest)
+        for station, seconds in observed.items()
+    }
     turnbacks = _turnbacks(timetable, connections)
     return Turns(Range(least, longest), windows, turnbacks, connections, dict(observed))
+
+
+def with_long_enough_stands(line: Line) -> Line:
+    """Raise the longest turnaround, up to an hour, as far as that shrinks the full-length fleet."""
+
+    def standing(longest: int) -> Line:
+        def widened(window: Range) -> Range:
+            return window._replace(max=max(window.max, longest))
+
+        stations = (
+            replace(s, turnaround=s.turnaround and widened(s.turnaround)) for s in line.stations
+        )
+        return replace(line, turnaround=widened(line.turnaround), stations=tuple(stations))
+
+    def fleet(candidate: Line) -> int:
+        problem = Problem(candidate, full_length_only=True)
+        return problem.plan(problem.first_in_first_out(problem.is_turn)).fleet
+
+    longer = (standing(longest) for longest in _LONGER_STANDS if longest > line.turnaround.max)
+    return min([line, *longer], key=fleet)
 
 
 def gap(timetable: Timetable, arriving: int, leaving: int) -> int:

@@ -5,6 +5,7 @@ from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 
+from metro_env.claims import with_true_claims
 from metro_env.clock import format_clock
 from metro_env.errors import InputError
 from metro_env.files.atomic import write_text
@@ -32,7 +33,7 @@ def save_report(
     checked". ``labels`` default to the plans' methods. The diagram opens on ``hours``.
     """
     suffix = report_suffix(path)
-    plans = [plans] if isinstance(plans, Plan) else list(plans)
+    plans = [with_true_claims(plan) for plan in ([plans] if isinstance(plans, Plan) else plans)]
     if not plans:
         raise InputError("a report needs at least one plan")
     for name, given in (("violations", violations), ("labels", labels)):

@@ -1,4 +1,4 @@
-"""What passengers get: trains per hour and the longest wait, by section."""
+"""What passengers get: trains per hour and the longest wait, by section and by station."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -26,6 +26,39 @@ class Stretch(NamedTuple):
     exit: str
     planned: Service
     scheduled: Service  # if every train ran full-length
+
+
+class StationWait(NamedTuple):
+    """The day's longest, in one direction."""
+
+    seconds: int
+    begins: int
+    scheduled: int  # if every train ran full-length
+    rise: int  # the most that any one wait is longer than the scheduled one that it begins with
+    rise_begins: int
+
+
+def station_waits(plan: Plan) -> list[list[StationWait | None]]:
+    """By station, down and up. None where fewer than two trains leave."""
+    stations = range(len(plan.line.stations))
+    return [[_station_wait(plan, station, step) for step in (1, -1)] for station in stations]
+
+
+def _station_wait(plan: Plan, station: int, step: int) -> StationWait | None:
+    times, section = plan.timetable, range(station, station + step, step)
+    scheduled = _covering(times, times.first, times.last, section) & times.stops[:, station]
+    running = scheduled & _covering(times, plan.starts, plan.ends, section)
+    due, leaves = (np.sort(times.departures[trains, station]) for trains in (scheduled, running))
+    if len(due) < 2 or not len(leaves):
+        return None
+    leaves = np.append(due[0], leaves)  # whoever came for a first train that was cut waits too
+    waits = np.diff(leaves)
+    usual = np.append(np.diff(due), 0)[np.searchsorted(due, leaves[:-1], side="right") - 1]
+    longest, worst = waits.argmax(), (waits - usual).argmax()
+    rise = max(0, waits[worst] - usual[worst])
+    return StationWait(
+        *map(int, (waits[longest], leaves[longest], np.diff(due).max(), rise, leaves[worst]))
+    )
 
 
 def service_hours(plan: Plan) -> range:

@@ -7,6 +7,8 @@ from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
+from metro_env.claims import aim_in_words, bounds_in_words, stored_warnings
+from metro_env.doubts import doubts
 from metro_env.pictures.geometry import (
     Hours,
     Spot,
@@ -20,7 +22,7 @@ from metro_env.pictures.geometry import (
     violation_spot,
 )
 from metro_env.plan import Hold, Plan
-from metro_env.report.service import Stretch, service_hours, stretches
+from metro_env.report.service import StationWait, Stretch, service_hours, station_waits, stretches
 from metro_env.shifts import added_journey_times, departure_shifts
 from metro_env.timetable import IntArray
 from metro_env.vehicles import EmptyMove, empty_moves, service_times, vehicle_days
@@ -76,6 +78,14 @@ class PlanView:
         checked = "Not checked" if self.violations is None else "Valid"
         return ", ".join(filter(None, [checked, proof.get(self.plan.status or "")]))
 
+    @property
+    def claims(self) -> list[str]:
+        """What the status is about, and the bounds."""
+        aim = aim_in_words(self.plan) if self.plan.method != "operator" else ""
+        return (
+            [] if self.violations else [f"Planned {aim}."] * bool(aim) + bounds_in_words(self.plan)
+        )
+
     def detail(self, key: str) -> float | None:
         """A number from the stored summary, which may hold anything."""
         value = self.plan.details.get(key)
@@ -83,8 +93,7 @@ class PlanView:
 
     @property
     def warnings(self) -> list[str]:
-        stored = self.plan.details.get("warnings")
-        return [str(warning) for warning in stored] if isinstance(stored, list | tuple) else []
+        return list(dict.fromkeys([*doubts(self.plan.line), *stored_warnings(self.plan)]))
 
     @cached_property
     def short_turns(self) -> Counter[str]:
@@ -137,6 +146,15 @@ class PlanView:
     @cached_property
     def stretches(self) -> list[Stretch]:
         return stretches(self.plan, self.limits)
+
+    @cached_property
+    def station_waits(self) -> list[list[StationWait | None]]:
+        return station_waits(self.plan)
+
+    @property
+    def lost_ends(self) -> list[Stretch]:
+        """Where the first train comes later, or the last one earlier."""
+        return [s for s in self.stretches if s.planned[2:] != s.scheduled[2:]]
 
     @cached_property
     def longer_wait(self) -> LongerWait | None:

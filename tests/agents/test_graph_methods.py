@@ -68,7 +68,7 @@ def test_warming_up_loads_every_kernel_so_that_none_counts_as_planning():
         from agents.methods.warm_up import warm_up
         from metro_env.envs.setup import v1_mode
 
-        warm_up(None, mode=v1_mode(guide=True, shaped=False))
+        warm_up(mode=v1_mode(guide=True, shaped=False))
         modules = [m for name, m in sys.modules.items() if name.startswith("metro_env.graph.")]
         kernels = [k for m in modules for k in vars(m).values() if isinstance(k, Dispatcher)]
         entries = [k for k in kernels if not k.targetoptions.get("no_cpython_wrapper")]

@@ -45,7 +45,7 @@ def test_hybrid_out_of_time_keeps_the_graphs_plan():
     assert rank(result.plan) <= rank(agents.solve(LINE_8, "graph", objective="fleet").plan)
 
 
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", sorted(METHODS.keys() - {"operator"}))
 def test_every_method_of_the_table_plans_and_is_in_the_help(name, metro):
     result = agents.solve(short_day(1), name, time_limit=5)
     assert (result.method, exact.check(result.plan).valid) == (name, True)

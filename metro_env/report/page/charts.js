@@ -75,7 +75,7 @@ function drawRetiming(host, plan, key) {
 
 // Gives each vehicle its `row`.
 function drawDays(host, plan, onClick) {
-  const pitch = plan.vehicles.length > 30 ? 13 : 20;
+  const pitch = plan.vehicles.length > 30 ? 15 : 20;
   const { svg, x } = timeChart(host, plan.day, pitch * plan.vehicles.length + 4, "Each vehicle's trains over the day");
   plan.vehicles.forEach((vehicle, n) => {
     const row = (vehicle.row = shape(svg, "g", { class: "vehicle", transform: `translate(0 ${n * pitch})` }));
@@ -92,6 +92,10 @@ function drawDays(host, plan, onClick) {
       const [from, to] = [x(train.run[0][0]), x(train.run.at(-1)[0])];
       const bar = { x: from, y: 2, width: Math.max(to - from, 1), height: pitch - 4, rx: 2 };
       tipOnTrain(shape(row, "rect", { ...bar, fill: color(trainColor(train)) }), plan, train);
+      // A long id's end tells it apart. A bar with room for under three letters of it gets none.
+      const [letters, room] = [[...train.id], Math.floor((bar.width - 2) / 5.2)];
+      const id = letters.length <= room ? train.id : room > 3 ? `…${letters.slice(1 - room).join("")}` : "";
+      if (id) shape(row, "text", { class: "train-id", x: (from + to) / 2, y: middle + 3 }, id);
     }
     row.addEventListener("click", () => onClick(vehicle));
   });

@@ -1,0 +1,87 @@
+"""What a solve claimed for a plan, kept only while the plan is on the line that was solved."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from metro_env.goal import count_in_words
+from metro_env.line import Line
+from metro_env.plan import Plan
+
+SOLVED = "solved"  # the key in a plan's details of the solved line's fingerprint
+_CLAIMS = (SOLVED, "vehicles_bound", "full_length_bound", "vehicle_limit", "full_length_only")
+
+
+def fingerprint(line: Line) -> str:
+    """Of all that decides which plans are valid and best. Names and places do not count."""
+    times, stations = line.timetable, range(len(line.stations))
+    rules = [
+        [line.objective, line.balanced, line.frequency, line.min_headway, sorted(line.protect)],
+        [[period.headway, period.arrival_headway] for period in line.periods],
+        [
+            [sorted(line.stations[s].turns_to), line.turnaround_at(s), line.dwell_at(s)]
+            for s in stations
+        ],
+        [[[d.access.get(name) for name in line.station_names], d.layover] for d in line.depots],
+        sorted(times.passes),
+    ]
+    digest = hashlib.sha256(json.dumps(rules, default=int).encode())
+    for array in (times.down, times.arrivals, times.departures):
+        digest.update(np.ascontiguousarray(array, dtype="<i8"))
+    return digest.hexdigest()[:16]
+
+
+def with_true_claims(plan: Plan) -> Plan:
+    solved = plan.details.get(SOLVED)
+    return plan if solved is None or solved == fingerprint(plan.line) else without_claims(plan)
+
+
+def without_claims(plan: Plan) -> Plan:
+    """Its warnings go too, as they were about another line."""
+    kept = {key: value for key, value in plan.details.items() if key not in (*_CLAIMS, "warnings")}
+    return replace(plan, status=None, details=kept)
+
+
+def stored_warnings(plan: Plan) -> list[str]:
+    stored = plan.details.get("warnings")  # a file may hold anything there
+    return [str(warning) for warning in stored] if isinstance(stored, list | tuple) else []
+
+
+def aim_in_words(plan: Plan) -> str:
+    """What a plan's status is about, such as "for the fewest pull-outs"."""
+    aim = "the smallest fleet" if plan.line.objective == "fleet" else "the fewest pull-outs"
+    if limit := _limit_in_words(plan):
+        aim = f"the most full-length trains within {limit}"
+    whole = ", with every train full-length" * bool(plan.details.get("full_length_only"))
+    return f"for {aim}{whole}" if SOLVED in plan.details else ""
+
+
+def bounds_in_words(plan: Plan) -> list[str]:
+    """Each names what it holds under. An older file's are worded to hold under any solve."""
+    line, said = plan.line, []
+    fewest, fullest = (plan.details.get(key) for key in ("vehicles_bound", "full_length_bound"))
+    where = "Within the shift allowed" if plan.max_shift else "On this timetable"
+    if isinstance(fewest, int) and fewest:
+        whole = plan.details.get("full_length_only", plan.full_length == plan.trains)
+        less = (
+            f"a fleet below {fewest}"
+            if line.objective == "fleet"
+            else f"fewer than {fewest} pull-outs"
+        )
+        said.append(f"{where}, no plan {'with every train full-length ' * bool(whole)}has {less}.")
+    if isinstance(fullest, int) and fullest < plan.trains:
+        within = _limit_in_words(plan) or count_in_words(line, plan.vehicles)
+        if SOLVED not in plan.details and len(line.depots) > 1:
+            within += ", shared between the depots as here"
+        said.append(f"Within {within}, at most {fullest} trains can be full-length.")
+    return said
+
+
+def _limit_in_words(plan: Plan) -> str | None:
+    limit = plan.details.get("vehicle_limit")
+    if isinstance(limit, Mapping):
+        return " and ".join(f"{count_in_words(plan.line, n)} at {d}" for d, n in limit.items())
+    return count_in_words(plan.line, limit) if isinstance(limit, int) else None

@@ -1,0 +1,149 @@
+"""Doubts about a line that is well-formed, but may not be the one that was meant."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from metro_env.clock import format_clock
+from metro_env.line import Line
+from metro_env.messages import listed
+from metro_env.timetable import OUTSIDE_SPAN, IntArray
+
+_LEAST_REAL = 30  # seconds, for a run, a headway, a longest turnaround or a depot visit
+_FAR_TIMES, _FAR_SECONDS = 3, 900  # beyond the usual time, by both
+_QUICK_SHARE, _QUICK_SECONDS = 1 / 4, 240  # short of it, by both
+_LONELY_SECONDS = 4 * 3600
+_MOST_NAMED = 5
+
+
+def doubts(line: Line) -> tuple[str, ...]:
+    """Sentences, each of which names a key, a cell or a train. Every command shows them."""
+    found = [*line.reading_notes]
+    for kind in (_minutes, _narrow_windows, _odd_times, _lonely_trains, _duplicates):
+        own = list(kind(line))
+        found += own[:_MOST_NAMED]
+        if len(own) > _MOST_NAMED:
+            found[-1] += f" There are {len(own) - _MOST_NAMED} more like it."
+    return tuple(found)
+
+
+def _minutes(line: Line) -> Iterator[str]:
+    """An import's own values come from times of day, and so are no one's slip."""
+    small = {}
+    for period in line.periods:
+        small[f"the headway of {period.name}"] = period.headway * (period.headway < _LEAST_REAL)
+    for station in line.stations if line.periods else ():
+        quickest = min([*station.run_down.values(), *station.run_up.values()], default=_LEAST_REAL)
+        small[f"the run from {station.name}"] = quickest * (quickest < _LEAST_REAL)
+    ranges = {"": line} | {f" at {station.name}": station for station in line.stations}
+    for place, own in ranges.items():
+        if own.turnaround and own.turnaround.max < 2 * _LEAST_REAL:
+            small[f"the longest turnaround{place}"] = own.turnaround.max
+        elif own.turnaround and own.turnaround.min <= 15 and not line.source:
+            small[f"the least turnaround{place}"] = own.turnaround.min
+        if own.dwell and own.dwell.max <= 5:
+            small[f"the dwell{place}"] = own.dwell.max
+    for depot in () if line.source else line.depots:
+        longest = max(*depot.access.values(), 0)
+        if 0 < depot.layover < _LEAST_REAL:
+            small[f"the layover of {depot.name}"] = depot.layover
+        if longest < _LEAST_REAL > depot.layover:
+            small[f"the access of {depot.name}"] = longest
+    if said := [f"{name} ({seconds})" for name, seconds in small.items() if seconds]:
+        first = next(filter(None, small.values()))
+        yield (
+            f"Durations are in seconds, but these look like minutes: {listed(said, _MOST_NAMED)}. "
+            f"For {first} minutes, write {60 * first}."
+        )
+
+
+def _narrow_windows(line: Line) -> Iterator[str]:
+    times = line.timetable
+    turning = {*times.last.tolist(), *(s for s, own in enumerate(line.stations) if own.turns_to)}
+    narrow: dict[tuple[str, int], int] = {}
+    for station in sorted(turning):
+        least, most = line.turnaround_at(station)
+        if least == most:
+            own = line.stations[station]
+            key = f" at {own.name}" * bool(own.turnaround), least
+            gaps = np.diff(np.sort(times.first_departures[times.first == station]))
+            narrow[key] = max(narrow.get(key, 60), int(np.median(gaps)) if len(gaps) else 0)
+    for (place, seconds), headway in narrow.items():
+        yield (
+            f"The turnaround{place} is exactly {seconds} s: one number is the longest as well as "
+            "the least, so a vehicle that would wait a second more goes to the depot. To let it "
+            f"wait for the next train, write turnaround = {{ min = {seconds}, max = {seconds + headway} }}."
+        )
+
+
+def _odd_times(line: Line) -> Iterator[str]:
+    """A run or a stand that few trains share, and that is far from the usual one."""
+    times, names = line.timetable, line.station_names
+    if line.given_timetable is None:
+        return
+    scheduled, down = times.arrivals != OUTSIDE_SPAN, times.down[:, None]
+    arrives = np.where(down, times.arrivals[:, 1:], times.arrivals[:, :-1])
+    leaves = np.where(down, times.departures[:, :-1], times.departures[:, 1:])
+    for section in range(len(names) - 1):
+        trains = np.flatnonzero(scheduled[:, section] & scheduled[:, section + 1])
+        for train, seconds, usual in _far_from_usual(trains, (arrives - leaves)[trains, section]):
+            start, end = names[section : section + 2][:: 1 if times.down[train] else -1]
+            yield (
+                f"Train {times.ids[train]} takes {_in_minutes(seconds)} from {start} to {end}, where "
+                f"others take {_in_minutes(usual)}. Check its times there, "
+                f"{format_clock(leaves[train, section])} and {format_clock(arrives[train, section])}."
+            )
+    for station, name in enumerate(names):
+        trains = np.flatnonzero(
+            scheduled[:, station] & (times.first != station) & (times.last != station)
+        )
+        dwells = times.departures[trains, station] - times.arrivals[trains, station]
+        for train, seconds, usual in _far_from_usual(trains, dwells):
+            yield (
+                f"Train {times.ids[train]} stands {_in_minutes(seconds)} at {name}, where others "
+                f"stand {_in_minutes(usual)}. Check its times there."
+            )
+
+
+def _far_from_usual(trains: IntArray, seconds: IntArray) -> Iterator[tuple[int, int, int]]:
+    if len(trains) > 2:
+        usual = int(np.median(seconds))
+        is_far = (seconds > _FAR_TIMES * usual) & (seconds >= usual + _FAR_SECONDS)
+        is_far |= (seconds < _QUICK_SHARE * usual) & (seconds <= usual - _QUICK_SECONDS)
+        if is_far.sum() <= max(1, len(trains) // 20):
+            yield from ((int(trains[k]), int(seconds[k]), usual) for k in np.flatnonzero(is_far))
+
+
+def _lonely_trains(line: Line) -> Iterator[str]:
+    """A few trains, hours before or after all the others."""
+    times = line.timetable
+    order = np.argsort(times.first_departures, kind="stable")
+    pauses = (
+        times.first_departures[order][1:] - np.maximum.accumulate(times.last_arrivals[order])[:-1]
+    )
+    for gap in np.flatnonzero(pauses >= _LONELY_SECONDS).tolist() if line.given_timetable else ():
+        is_early = gap + 1 <= len(order) / 2
+        few = order[: gap + 1] if is_early else order[gap + 1 :]
+        if len(few) <= max(1, min(len(order) // 10, 12)):
+            leaves = int(times.first_departures[few[0]])
+            mend = f"If it runs after midnight, write {format_clock(leaves + 24 * 3600)}."
+            yield (
+                f"Train {listed((times.ids[train] for train in few), _MOST_NAMED)} leaves at "
+                f"{format_clock(leaves)}, {pauses[gap] // 3600} hours {'before' if is_early else 'after'} "
+                f"the rest of the day. {mend if leaves < _LONELY_SECONDS else 'Check its times.'}"
+            )
+
+
+def _duplicates(line: Line) -> Iterator[str]:
+    times, first_with = line.timetable, dict[bytes, int]()
+    for train in range(len(times)) if line.given_timetable else ():
+        twin = first_with.setdefault(times.departures[train].tobytes(), train)
+        if twin != train:
+            yield (
+                f"Trains {times.ids[twin]} and {times.ids[train]} run at the same times, and each "
+                "gets a vehicle. If they are one train, remove one."
+            )
+
+
+def _in_minutes(seconds: int) -> str:
+    return f"{seconds / 60:.0f} minutes" if seconds >= 120 else f"{seconds} s"

@@ -1,0 +1,1 @@
+"""Timetables in spreadsheets: ``layouts`` finds each train's cells, and ``times`` reads them."""

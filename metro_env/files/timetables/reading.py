@@ -1,0 +1,210 @@
+"""From the trains that a file lists to a timetable, with a word on all that was left or guessed."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from metro_env.clock import format_clock
+from metro_env.errors import InputError
+from metro_env.files.limits import MAX_TRAINS, within_limit
+from metro_env.files.sheets import Sheet
+from metro_env.files.station_table import is_station_table
+from metro_env.files.timetables.layouts import Block, Listed, find_trains, suspected_heading
+from metro_env.files.timetables.runs import train_of
+from metro_env.files.timetables.times import DAY, Spelling
+from metro_env.files.trains import Train, timetable_of
+from metro_env.messages import Names, at, folded, listed, unknown
+from metro_env.timetable import Timetable
+
+_DAYS = {
+    "weekday": r"weekdays?|workdays?|mon(day)?s?|工作日|平日",
+    "Friday": r"fri(day)?s?",
+    "Saturday": r"sat(urday)?s?|周六|土曜",
+    "Sunday": r"sun(day)?s?|周日",
+    "weekend": r"weekends?|holidays?|周末|双休日|节假日|休日",
+}
+_LATEST_NIGHT = 4 * 3600  # a train that starts before this may end the day
+_LONGEST_PAUSE = 3 * 3600  # between the evening's trains and such a one
+_MOST_NAMED = 5
+
+
+class ReadTimetable(NamedTuple):
+    timetable: Timetable
+    vehicles: dict[str, str]  # the operator's, by train
+    notes: list[str]
+
+
+class _Run(NamedTuple):
+    listed: Listed
+    train: Train
+
+
+def read_timetable(
+    sheets: Sequence[Sheet], stations: Names, wanted: Sequence[str]
+) -> ReadTimetable:
+    """``wanted`` chooses blocks by a part of their title. Without it, all of one day are read."""
+    notes: list[str] = []
+    blocks = _one_day(list(_blocks(sheets, stations, wanted, notes)), wanted, notes)
+    within_limit(sum(len(block.trains) for block in blocks), MAX_TRAINS, "trains")
+    calls = (cells for block in blocks for train in block.trains for cells in train.calls.values())
+    spelling = Spelling({cell for cells in calls for cell in cells})
+    parts = [[_run(train, spelling, stations, notes) for train in b.trains] for b in blocks]
+    if all(run.train.departures[0] < DAY for part in parts for run in part):
+        parts = _past_midnight(parts, notes)
+    runs = _named_apart(parts, notes)
+    vehicles = {run.train.id: run.listed.vehicle for run in runs if run.listed.vehicle.strip("-")}
+    if vehicles and (lacking := [run.train.id for run in runs if run.train.id not in vehicles]):
+        names = listed(lacking, _MOST_NAMED)
+        notes.append(f"train {names} has no vehicle, so the operator's plan gives it its own.")
+    if len(notes) > 2 * _MOST_NAMED:
+        notes[2 * _MOST_NAMED :] = [f"and {len(notes) - 2 * _MOST_NAMED} more such remarks."]
+    return ReadTimetable(
+        timetable_of([run.train for run in runs], len(stations.names)), vehicles, notes
+    )
+
+
+def _blocks(
+    sheets: Sequence[Sheet], stations: Names, wanted: Sequence[str], notes: list[str]
+) -> Iterator[Block]:
+    """The sheet called Timetable comes first, so that it is the one kept if others repeat it."""
+    chosen = [sheet for sheet in sheets if folded(sheet.title) in map(folded, wanted)]
+    if not wanted or len(chosen) < len(wanted):
+        chosen += [s for s in sheets if s not in chosen and not s.is_used and not s.is_hidden]
+    has_heading = has_trains = False
+    for sheet in sorted(chosen, key=lambda sheet: folded(sheet.title) != "timetable"):
+        if is_station_table(sheet):
+            continue
+        blocks, unread = find_trains(sheet, stations)
+        sheet.is_used |= bool(blocks)
+        if unread:
+            notes.append(f"not read: {listed(unread, _MOST_NAMED)}.")
+        has_heading, has_trains = (
+            has_heading or bool(blocks),
+            has_trains or any(b.trains for b in blocks),
+        )
+        yield from (block for block in blocks if block.trains)
+    if not has_heading:
+        for name in filter(None, (suspected_heading(sheet, stations) for sheet in chosen)):
+            with at("heading"):
+                raise unknown("station", name, stations.names)
+        raise InputError(
+            "no row or column names two of the line's stations; add a heading such as "
+            f"train, {stations.names[0]}, {stations.names[1]} ..."
+        )
+    if not has_trains:
+        raise InputError("there are no trains below the heading; add some")
+
+
+def _one_day(blocks: list[Block], wanted: Sequence[str], notes: list[str]) -> list[Block]:
+    if wanted:
+        matches = [[b for b in blocks if folded(name) in folded(b.title)] for name in wanted]
+        for name in (name for name, own in zip(wanted, matches, strict=True) if not own):
+            raise unknown("sheet or title", name, filter(None, (b.title for b in blocks)))
+        return [block for block in blocks if any(block in own for own in matches)]
+    days = [_day_named(block.title) for block in blocks]
+    first = days[0] or "weekday"
+    others = [
+        block.title for block, day in zip(blocks, days, strict=True) if day not in (None, first)
+    ]
+    if others:
+        notes.append(
+            f"{listed(dict.fromkeys(others))} is for another day, and was not read. To plan it, "
+            f'write sheets = ["{others[0]}"] in the line file.'
+        )
+    return [block for block in blocks if block.title not in others]
+
+
+def _day_named(title: str) -> str | None:
+    named = (
+        day
+        for day, words in _DAYS.items()
+        if re.search(f"(?<![a-z])({words})(?![a-z])", folded(title))
+    )
+    return next(named, None)
+
+
+def _run(train: Listed, spelling: Spelling, stations: Names, notes: list[str]) -> _Run:
+    if train.id == "":
+        raise InputError(f"{train.place}: the train has no id; give it one")
+    with at(train.place + f" (train {train.id})" * bool(train.id)):
+        run, marks = train_of(train, spelling, stations.names)
+    if marks:
+        notes.append(
+            f"{train.place}: the footnote {marks} was not read, so the train runs as listed."
+        )
+    return _Run(train, run)
+
+
+def _past_midnight(parts: list[list[_Run]], notes: list[str]) -> list[list[_Run]]:
+    """Trains in the small hours end the day, if they are listed last and the evening leads to them."""
+    runs = [run for part in parts for run in part]
+    if max(run.train.arrivals[-1] for run in runs) >= DAY and not any(map(_wraps, runs)):
+        return parts  # the file counts on past 24:00, so 00:10 means what it says
+    late: list[_Run] = []
+    for part in parts:
+        for step in (1, -1):
+            own = [run for run in part if run.train.span.step == step]
+            while own and own[-1].train.departures[0] < _LATEST_NIGHT:
+                late.append(own.pop())
+    moved = {id(run) for run in late}
+    others = [run.train.departures[0] for run in runs if id(run) not in moved]
+    starts = sorted(run.train.departures[0] for run in late)
+    if not late or not others or id(runs[0]) in moved or min(others) < starts[-1]:
+        return parts
+    if starts[0] + DAY - max(others) > min(_LONGEST_PAUSE, min(others) - starts[-1]):
+        return parts
+    names = listed((run.train.id or run.listed.place for run in late[::-1]), _MOST_NAMED)
+    notes.append(
+        f"train {names} is read as running after midnight, at the end of the day. Write "
+        f"{format_clock(starts[0] + DAY)} for {format_clock(starts[0])} to say so, or list it first "
+        "if it opens the day."
+    )
+    return [[_a_day_later(run) if id(run) in moved else run for run in part] for part in parts]
+
+
+def _wraps(run: _Run) -> bool:
+    cells = [cell for cells in run.listed.calls.values() for cell in cells]
+    return run.train.arrivals[-1] >= DAY and not any(
+        re.search(r"(?<![\d:.])2[4-9]", c) for c in cells
+    )
+
+
+def _a_day_later(run: _Run) -> _Run:
+    arrivals, departures = ([time + DAY for time in times] for times in run.train[2:4])
+    return run._replace(train=run.train._replace(arrivals=arrivals, departures=departures))
+
+
+def _named_apart(parts: list[list[_Run]], notes: list[str]) -> list[_Run]:
+    """Each block may number its trains anew. One that repeats others' trains is another version."""
+    kept: dict[str, _Run] = {}
+    counts = {1: 0, -1: 0}
+    for part in parts:
+        before = dict(kept)
+        twins = [(run.train, before[run.train.id].train) for run in part if run.train.id in before]
+        again = [
+            a
+            for a, b in twins
+            if a.span.step == b.span.step and abs(a.departures[0] - b.departures[0]) < 3600
+        ]
+        if 2 * len(again) > len(part):
+            notes.append(
+                f"the block at {part[0].listed.place} repeats train {again[0].id} and others, and "
+                'was not read. To choose between such blocks, name one with sheets = ["..."].'
+            )
+            continue
+        own: set[str] = set()
+        for run in part:
+            name, step = run.train.id, run.train.span.step
+            if name in own:
+                raise InputError(
+                    f"{run.listed.place}: two trains have the id {name!r}; rename or remove one"
+                )
+            counts[step] += 1
+            own |= {name} - {""}
+            name = stem = name or f"{'D' if step > 0 else 'U'}{counts[step]}"
+            copy = 1
+            while name in kept:
+                copy += 1
+                name = f"{stem} ({copy})"
+            kept[name] = run._replace(train=run.train._replace(id=name))
+    return list(kept.values())

@@ -1,0 +1,28 @@
+"""A timetable as rows."""
+
+from collections.abc import Iterable, Sequence
+from datetime import timedelta
+
+from metro_env.clock import format_clock
+from metro_env.files.tables import Cell
+from metro_env.files.timetables.times import PASS
+from metro_env.timetable import Timetable
+
+
+def timetable_rows(
+    timetable: Timetable, stations: Sequence[str], spans: Iterable[range] | None = None
+) -> list[list[Cell]]:
+    """One row a train, below a header. ``spans`` keeps a part of each train."""
+    headings = [f"{name} {event}" for name in stations for event in ("arr", "dep")]
+    rows: list[list[Cell]] = [["train", "direction", *headings]]
+    for train, span in enumerate(spans or map(timetable.span, range(len(timetable)))):
+        times: list[Cell] = [None] * len(headings)
+        for station in span:
+            arrival = int(timetable.arrivals[train, station])
+            if (train, station) in timetable.passes:
+                times[2 * station] = f"{PASS} {format_clock(arrival)}"
+            else:
+                times[2 * station] = timedelta(seconds=arrival)
+            times[2 * station + 1] = timedelta(seconds=int(timetable.departures[train, station]))
+        rows.append([timetable.ids[train], timetable.direction(train), *times])
+    return rows

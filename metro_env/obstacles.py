@@ -1,0 +1,84 @@
+"""Why a line has no plan: the train, the place, the time, and the least change that mends it."""
+
+import numpy as np
+
+from metro_env.choices import in_order
+from metro_env.clock import format_clock
+from metro_env.depots import NO_DEPOT, imbalance
+from metro_env.messages import listed
+from metro_env.problem import Problem
+
+
+def why_no_plan(problem: Problem) -> str:
+    """For a line that is proven to have none."""
+    times, depots = problem.timetable, problem.depots
+    used = problem.first_in_first_out(np.zeros_like(problem.is_turn))
+    stuck = []  # whether a short turn could serve it, its time, the train, and whether it arrives
+    for arrives, depot, trains, when in (
+        (True, depots.to_depot, problem.arriving, times.last_arrivals),
+        (False, depots.from_depot, problem.leaving, times.first_departures),
+    ):
+        left = np.setdiff1d(np.flatnonzero(depot == NO_DEPOT), trains[used])
+        can_turn = np.isin(left, trains[problem.is_turn])
+        stuck += zip(
+            can_turn.tolist(),
+            when[left].tolist(),
+            left.tolist(),
+            [arrives] * len(left),
+            strict=True,
+        )
+    if not stuck:
+        return f"no plan exists: {imbalance(problem.line, depots)}"
+    can_turn, _, train, arrives = min(stuck)
+    station = int((times.last if arrives else times.first)[train])
+    elsewhere = {int((times.last if a else times.first)[t]) for c, _, t, a in stuck if not c} - {
+        station
+    }
+    text = f"no plan exists: {_at_station(problem, station, train, arrives)}"
+    if can_turn:
+        text += ". A short turn could serve it, but not along with the other trains and rules"
+    if elsewhere:
+        text += f". Trains are stuck at {listed(problem.line.stations[s].name for s in sorted(elsewhere))} too"
+    return text
+
+
+def _at_station(problem: Problem, station: int, train: int, arrives: bool) -> str:
+    line, times = problem.line, problem.timetable
+    name, window = line.stations[station].name, line.turnaround_at(station)
+    in_down = bool(times.down[train]) == arrives
+    ending = in_order((times.last == station) & (times.down == in_down), times.last_arrivals)
+    starting = in_order((times.first == station) & (times.down != in_down), times.first_departures)
+    access = f"add {name} to a depot's access"
+    stands = None
+    if len(ending) == len(starting):  # then the k-th to arrive must be the k-th to leave
+        stands = times.first_departures[starting] - times.last_arrivals[ending]
+    if stands is None or stands.min() < 0:
+        own = (times.last_arrivals if arrives else times.first_departures)[train]
+        lack = "no train is left to take its vehicle" if arrives else "no vehicle is there for it"
+        return (
+            f"train {times.ids[train]} {'ends' if arrives else 'starts'} at {name} at "
+            f"{format_clock(own)}, which no depot serves, and {lack} within the turnaround window "
+            f"of {window.min} to {window.max} s ({len(ending)} trains end there, and "
+            f"{len(starting)} start back). To mend it, {access}, or add a train that "
+            f"{'leaves' if arrives else 'arrives'} there at "
+            f"{format_clock(own + window.min if arrives else own - window.min)}"
+        )
+    misses = np.maximum(window.min - stands, stands - window.max)
+    worst = int(misses.argmax())
+    first, second, is_short = (
+        times.ids[ending[worst]],
+        times.ids[starting[worst]],
+        stands[worst] < window.min,
+    )
+    limit = (
+        f"least turnaround of {window.min}" if is_short else f"longest turnaround of {window.max}"
+    )
+    others = int((misses > 0).sum()) - 1
+    move = f", or let train {second} leave {misses[worst]} s {'later' if is_short else 'earlier'}"
+    return (
+        f"train {first} reaches {name} at {format_clock(times.last_arrivals[ending[worst]])}, "
+        f"{stands[worst]} s before train {second} leaves, against a {limit} s, so it misses by "
+        f"{misses[worst]} s{f', and {others} more miss by no more' * bool(others)}. No depot serves "
+        f"{name}. To mend it, give {name} turnaround = {{ min = {min(window.min, stands.min())}, "
+        f"max = {max(window.max, stands.max())} }}{move * (not others)}, or {access}"
+    )
