@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4
 
-.PHONY: demo test test-all test-pulp4 lint check install
+.PHONY: demo test test-all test-pulp4 test-lowest lint check install
 
 demo: $(INSTALLED)
 	$(BIN)/metro compare shanghai-line8 -m greedy -m ppo -m graph -m exact --out out/demo.html
@@ -39,3 +39,10 @@ test-pulp4:
 	.venv-pulp4/bin/python -m pip install --quiet --constraint constraints.txt \
 		gymnasium highspy hypothesis numba numpy openpyxl "pulp[cbc]>=4" pydantic pytest pytest-xdist safetensors
 	.venv-pulp4/bin/python -m pytest -n auto --maxprocesses 4 -m "not slow" tests/exact
+
+# Each direct dependency at the lowest version that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv .venv-lowest
+	$(PYTHON) -c 'import re, tomllib; print(*(re.sub(">=([^,]*).*", r"==\1", each) for each in tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"]), sep="\n")' > .venv-lowest/lowest.txt
+	.venv-lowest/bin/python -m pip install --quiet --requirement .venv-lowest/lowest.txt --editable ".[dev]"
+	.venv-lowest/bin/python -m pytest -n auto --maxprocesses 4 -m "not slow"

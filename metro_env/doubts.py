@@ -72,7 +72,8 @@ def _narrow_windows(line: Line) -> Iterator[str]:
         yield (
             f"The turnaround{place} is exactly {seconds} s: one number is the longest as well as "
             "the least, so a vehicle that would wait a second more goes to the depot. To let it "
-            f"wait for the next train, write turnaround = {{ min = {seconds}, max = {seconds + headway} }}."
+            "wait for the next train, write "
+            f"turnaround = {{ min = {seconds}, max = {seconds + headway} }}."
         )
 
 
@@ -89,9 +90,10 @@ def _odd_times(line: Line) -> Iterator[str]:
         for train, seconds, usual in _far_from_usual(trains, (arrives - leaves)[trains, section]):
             start, end = names[section : section + 2][:: 1 if times.down[train] else -1]
             yield (
-                f"Train {times.ids[train]} takes {_in_minutes(seconds)} from {start} to {end}, where "
-                f"others take {_in_minutes(usual)}. Check its times there, "
-                f"{format_clock(leaves[train, section])} and {format_clock(arrives[train, section])}."
+                f"Train {times.ids[train]} takes {_in_minutes(seconds)} from {start} to {end}, "
+                f"where others take {_in_minutes(usual)}. Check its times there, "
+                f"{format_clock(leaves[train, section])} and "
+                f"{format_clock(arrives[train, section])}."
             )
     for station, name in enumerate(names):
         trains = np.flatnonzero(
@@ -129,8 +131,9 @@ def _lonely_trains(line: Line) -> Iterator[str]:
             mend = f"If it runs after midnight, write {format_clock(leaves + 24 * 3600)}."
             yield (
                 f"Train {listed((times.ids[train] for train in few), _MOST_NAMED)} leaves at "
-                f"{format_clock(leaves)}, {pauses[gap] // 3600} hours {'before' if is_early else 'after'} "
-                f"the rest of the day. {mend if leaves < _LONELY_SECONDS else 'Check its times.'}"
+                f"{format_clock(leaves)}, {pauses[gap] // 3600} hours "
+                f"{'before' if is_early else 'after'} the rest of the day. "
+                f"{mend if leaves < _LONELY_SECONDS else 'Check its times.'}"
             )
 
 

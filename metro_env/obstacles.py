@@ -38,7 +38,8 @@ def why_no_plan(problem: Problem) -> str:
     if can_turn:
         text += ". A short turn could serve it, but not along with the other trains and rules"
     if elsewhere:
-        text += f". Trains are stuck at {listed(problem.line.stations[s].name for s in sorted(elsewhere))} too"
+        names = listed(problem.line.stations[s].name for s in sorted(elsewhere))
+        text += f". Trains are stuck at {names} too"
     return text
 
 
@@ -78,7 +79,8 @@ def _at_station(problem: Problem, station: int, train: int, arrives: bool) -> st
     return (
         f"train {first} reaches {name} at {format_clock(times.last_arrivals[ending[worst]])}, "
         f"{stands[worst]} s before train {second} leaves, against a {limit} s, so it misses by "
-        f"{misses[worst]} s{f', and {others} more miss by no more' * bool(others)}. No depot serves "
-        f"{name}. To mend it, give {name} turnaround = {{ min = {min(window.min, stands.min())}, "
+        f"{misses[worst]} s{f', and {others} more miss by no more' * bool(others)}. "
+        f"No depot serves {name}. To mend it, give {name} "
+        f"turnaround = {{ min = {min(window.min, stands.min())}, "
         f"max = {max(window.max, stands.max())} }}{move * (not others)}, or {access}"
     )

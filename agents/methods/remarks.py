@@ -34,7 +34,7 @@ def with_long_stands(line: Line) -> Line:
 
 
 def _cost_of_longest_turnaround(result: Result) -> Iterator[str]:
-    """An import has to assume one. Only a plan that is known to be the leanest can show its cost."""
+    """An import has to assume one. Only the leanest plan can show its cost."""
     plan, line = result.plan, result.plan.line
     is_leanest = method_of(result.method).seeks_fewest and result.vehicle_limit is None
     if not line.source or line.objective != "fleet" or not is_leanest or plan.max_shift:
@@ -63,5 +63,5 @@ def _cost_of_longest_turnaround(result: Result) -> Iterator[str]:
         yield (
             f"The longest turnaround, which an import can only assume, costs {saved} "
             f"vehicle{'s' * (saved > 1)}: a fleet of {best.vehicles} would do if one could stand "
-            f"for {' and '.join(longer.values())}. If there is room for that, raise turnaround's max."
+            f"for {' and '.join(longer.values())}. If there is room, raise turnaround's max."
         )

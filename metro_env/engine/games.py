@@ -67,7 +67,7 @@ class Games:
             put(self._compiled, slot, game)
 
     def play(self, actions: IntArray, before: Observation | None = None) -> Observation:
-        """One action for each slot. Returns (slots, features), and ``before`` holds a skipped slot's."""
+        """One action for each slot. Returns (slots, features); a skipped slot's as ``before``."""
         if self._compiled is None:
             self._compile()
         if before is not None:

@@ -37,7 +37,7 @@ def choice_notes(
         yield f"Left out: {len(buses)} trips that trip_route_type marks as buses ({ids})."
     if copies:
         ids = listed((f"{copy.id} of {first.id}" for copy, first in copies), 5)
-        yield f"Left out: {len(copies)} copies of other trips, with the same stops and times ({ids})."
+        yield f"Left out: {len(copies)} trips that copy the stops and times of others ({ids})."
 
 
 def describe_misfits(misfits: Mapping[str, Sequence[Trip]], most_ids: int) -> list[str]:

@@ -64,7 +64,8 @@ def test_each_line_with_no_plan_names_a_train_a_station_and_a_time():
                 stations = list(line.stations)
                 stations[station] = replace(stations[station], turnaround=Range(least, most))
                 mended += bool(agents.solve(replace(line, stations=tuple(stations)), "graph"))
-    assert refused > 20 and mended > 0
+    assert refused > 20
+    assert mended > 0
 
 
 def test_threads_reach_retiming(monkeypatch):

@@ -136,7 +136,7 @@ def _run(train: Listed, spelling: Spelling, stations: Names, notes: list[str]) -
 
 
 def _past_midnight(parts: list[list[_Run]], notes: list[str]) -> list[list[_Run]]:
-    """Trains in the small hours end the day, if they are listed last and the evening leads to them."""
+    """Trains in the small hours end the day, if listed last and close to the evening's."""
     runs = [run for part in parts for run in part]
     if max(run.train.arrivals[-1] for run in runs) >= DAY and not any(map(_wraps, runs)):
         return parts  # the file counts on past 24:00, so 00:10 means what it says
@@ -156,8 +156,8 @@ def _past_midnight(parts: list[list[_Run]], notes: list[str]) -> list[list[_Run]
     names = listed((run.train.id or run.listed.place for run in late[::-1]), _MOST_NAMED)
     notes.append(
         f"train {names} is read as running after midnight, at the end of the day. Write "
-        f"{format_clock(starts[0] + DAY)} for {format_clock(starts[0])} to say so, or list it first "
-        "if it opens the day."
+        f"{format_clock(starts[0] + DAY)} for {format_clock(starts[0])} to say so, or list it "
+        "first if it opens the day."
     )
     return [[_a_day_later(run) if id(run) in moved else run for run in part] for part in parts]
 
