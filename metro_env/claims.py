@@ -30,7 +30,7 @@ def fingerprint(line: Line) -> str:
     ]
     digest = hashlib.sha256(json.dumps(rules, default=int).encode())
     for array in (times.down, times.arrivals, times.departures):
-        digest.update(np.ascontiguousarray(array, dtype="<i8"))
+        digest.update(np.asarray(array, dtype="<i8").tobytes())
     return digest.hexdigest()[:16]
 
 

@@ -13,7 +13,8 @@ def why_no_plan(problem: Problem) -> str:
     """For a line that is proven to have none."""
     times, depots = problem.timetable, problem.depots
     used = problem.first_in_first_out(np.zeros_like(problem.is_turn))
-    stuck = []  # whether a short turn could serve it, its time, the train, and whether it arrives
+    # Whether a short turn could serve it, its time, the train, and whether it arrives.
+    stuck: list[tuple[bool, int, int, bool]] = []
     for arrives, depot, trains, when in (
         (True, depots.to_depot, problem.arriving, times.last_arrivals),
         (False, depots.from_depot, problem.leaving, times.first_departures),

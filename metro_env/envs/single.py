@@ -157,7 +157,8 @@ class MetroEnv(gym.Env[Observation, Any]):
         return observation.copy()  # the caller may write on it
 
     def _info(self, illegal: bool) -> dict[str, Any]:
-        return {"action_mask": self._mask.astype(self._mask_type), "illegal_action": illegal}
+        flag = illegal if self._mode.is_v0 else np.bool_(illegal)  # TorchRL reads only NumPy's
+        return {"action_mask": self._mask.astype(self._mask_type), "illegal_action": flag}
 
     def _require_reset(self) -> None:
         if not self._games.is_loaded:

@@ -65,7 +65,7 @@ def build_line(
 
 def _source(entry: SourceEntry) -> FeedSource:
     boarding = tuple(Boarding(tuple(b.trains), b.pickup, b.drop_off) for b in entry.boarding)
-    return FeedSource(**dict(entry) | {"boarding": boarding})
+    return replace(FeedSource(**dict(entry)), boarding=boarding)
 
 
 def _listed_timetable(entries: Sequence[TrainEntry], stations: Names) -> Timetable:

@@ -99,7 +99,7 @@ def import_gtfs(
         _require_a_line(layout, ids, main_line_only)
         timetable, trips = _timetable(layout, stations)
         if timetable.down.all() or not timetable.down.any():
-            others = [route.id for route in namesakes] or [return_route(source, trips, day)]
+            others = [route.id for route in namesakes] or [return_route(source, trips, day) or ""]
             raise OneWayError(ids, list(filter(None, others)))
         feed_source = replace(
             _feed_source(source, chosen, day, trips), boarding=_boarding(trips, stations)

@@ -16,7 +16,7 @@ _DOWN = {"down": True, "dn": True, "下行": True, "up": False, "上行": False}
 def train_of(listed: Listed, spelling: Spelling, stations: Sequence[str]) -> tuple[Train, str]:
     """Also gives the marks of any footnotes on its times."""
     times: dict[int, list[int]] = {}
-    passes, marks = set(), {}
+    passes, marks = set(), dict[str, None]()
     for station, cells in listed.calls.items():
         try:
             calls = [spelling.read(cell) for cell in cells if cell]

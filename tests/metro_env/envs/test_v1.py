@@ -170,6 +170,12 @@ def test_the_mask_in_the_info_can_be_sampled_from():
     assert masks[range(3), batch.action_space.sample(mask=tuple(masks))].all()
 
 
+def test_every_info_value_has_a_dtype_as_torchrl_needs():
+    env = gym.make(V1, generator=SHORT)
+    for info in (env.reset(seed=0)[1], env.step(0)[4]):
+        assert [value.dtype for value in info.values()] == [np.int8, np.bool_]
+
+
 def test_the_batch_gives_the_regrets_of_single_environments():
     batch = gym.make_vec(V1, 3, generator=SHORT, shaped=False)
     singles = gym.make_vec(V1, 3, vectorization_mode="sync", generator=SHORT)
