@@ -24,6 +24,6 @@ def play(policy: Policy, course: Course) -> Played:
     while True:
         action = policy.act(observation, env.action_masks()) if has_choices else 0
         observation, _, done, _, info = env.step(action)
-        illegal += info["illegal_action"]
+        illegal += bool(info["illegal_action"])
         if done:
             return Played(info["plan"], illegal)

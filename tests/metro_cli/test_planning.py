@@ -26,7 +26,10 @@ def test_a_solved_plan_checks_with_the_same_counts(metro, line):
     assert (code, solved["method"], solved["status"]) == (0, "hybrid", "optimal")
     code, out, _ = metro("check", line, "plans/plan.json", "--json")
     counts = {name: solved[name] for name in ("pullouts", "fleet", "trains", "full_length")}
-    assert (code, json.loads(out)) == (0, {"valid": True, "violations": [], **counts})
+    assert (code, json.loads(out)) == (
+        0,
+        {"valid": True, "violations": [], "warnings": [], **counts},
+    )
 
 
 def test_table_7_is_accepted(metro):

@@ -121,7 +121,7 @@ def test_blocks_give_the_windows_the_turnbacks_and_a_valid_operators_plan(import
     result = imported(trips)
     line, plan = result.line, result.operator_plan
     windows = [station.turnaround for station in line.stations]
-    assert windows == [Range(300, 300), None, Range(120, 300), Range(240, 300)]
+    assert windows == [Range(300, 360), None, Range(120, 360), Range(240, 360)]
     assert line.stations[2].turns_to == ("up",)
     assert (plan.pullouts, plan.fleet, set(plan.train_vehicles)) == (2, 1, {"1"})
     line_path, _, plan_path = result.save(tmp_path / "red.toml")
