@@ -35,7 +35,7 @@ def why_no_plan(problem: Problem) -> str:
     elsewhere = {int((times.last if a else times.first)[t]) for c, _, t, a in stuck if not c} - {
         station
     }
-    text = f"no plan exists: {_at_station(problem, station, train, arrives)}"
+    text = f"no plan exists: {_at_station(problem, station, train, arrives, len(stuck))}"
     if can_turn:
         text += ". A short turn could serve it, but not along with the other trains and rules"
     if elsewhere:
@@ -44,7 +44,7 @@ def why_no_plan(problem: Problem) -> str:
     return text
 
 
-def _at_station(problem: Problem, station: int, train: int, arrives: bool) -> str:
+def _at_station(problem: Problem, station: int, train: int, arrives: bool, stuck: int) -> str:
     line, times = problem.line, problem.timetable
     name, window = line.stations[station].name, line.turnaround_at(station)
     in_down = bool(times.down[train]) == arrives
@@ -56,14 +56,14 @@ def _at_station(problem: Problem, station: int, train: int, arrives: bool) -> st
         stands = times.first_departures[starting] - times.last_arrivals[ending]
     if stands is None or stands.min() < 0:
         own = (times.last_arrivals if arrives else times.first_departures)[train]
+        due = format_clock(own + window.min if arrives else own - window.min)
+        another = f", or add a train that {'leaves' if arrives else 'arrives'} there at {due}"
         lack = "no train is left to take its vehicle" if arrives else "no vehicle is there for it"
         return (
             f"train {times.ids[train]} {'ends' if arrives else 'starts'} at {name} at "
             f"{format_clock(own)}, which no depot serves, and {lack} within the turnaround window "
             f"of {window.min} to {window.max} s ({len(ending)} trains end there, and "
-            f"{len(starting)} start back). To mend it, {access}, or add a train that "
-            f"{'leaves' if arrives else 'arrives'} there at "
-            f"{format_clock(own + window.min if arrives else own - window.min)}"
+            f"{len(starting)} start back). To mend it, {access}{another * (stuck == 1)}"
         )
     misses = np.maximum(window.min - stands, stands - window.max)
     worst = int(misses.argmax())

@@ -144,7 +144,9 @@ def test_unequal_counts_are_explained_and_can_be_planned_unbalanced():
 
 def test_an_end_with_no_depot_is_named():
     line = replace(short_day(1), depots=(Depot("Only", {"S1": 0}),))
-    with pytest.raises(NoPlanError, match=f"at {line.stations[-1].name}, which no depot serves"):
+    with pytest.raises(
+        NoPlanError, match=f"U1 starts at {line.stations[-1].name} at 06:.*no depot serves"
+    ):
         exact.solve(line)
 
 
