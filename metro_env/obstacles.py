@@ -30,13 +30,13 @@ def why_no_plan(problem: Problem) -> str:
         )
     if not stuck:
         return f"no plan exists: {imbalance(problem.line, depots)}"
-    can_turn, _, train, arrives = min(stuck)
+    has_turns, _, train, arrives = min(stuck)
     station = int((times.last if arrives else times.first)[train])
     elsewhere = {int((times.last if a else times.first)[t]) for c, _, t, a in stuck if not c} - {
         station
     }
     text = f"no plan exists: {_at_station(problem, station, train, arrives, len(stuck))}"
-    if can_turn:
+    if has_turns:
         text += ". A short turn could serve it, but not along with the other trains and rules"
     if elsewhere:
         names = listed(problem.line.stations[s].name for s in sorted(elsewhere))
