@@ -1,6 +1,7 @@
 """Printing. Results go to standard output and all else to standard error; names stay text."""
 
 import json
+import os
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -14,15 +15,15 @@ _LOG_EVERY_SECONDS = 3.0
 
 
 def say(text: str = "") -> None:
-    print(_printable(text, sys.stdout))
+    _write(text, sys.stdout)
 
 
 def note(text: str) -> None:
-    print(_printable(text, sys.stderr), file=sys.stderr)
+    _write(text, sys.stderr)
 
 
 def print_json(value: object) -> None:
-    print(json.dumps(value, indent=2))
+    say(json.dumps(value, indent=2))
 
 
 def print_table(
@@ -43,7 +44,10 @@ def print_table(
         table.add_row(*map(Text, row))
     if title:
         say(title)
-    Console(width=None if sys.stdout.isatty() else 200).print(table)
+    console = Console(width=None if sys.stdout.isatty() else 200, color_system=None)
+    with console.capture() as drawn:
+        console.print(table)
+    say(drawn.get().rstrip("\n"))
 
 
 @contextmanager
@@ -88,6 +92,14 @@ def progress_bar() -> Iterator[Callable[[int, int, str], None]]:
         yield lambda done, total, remark: bar.update(
             task, completed=done, total=total, description=_printable(remark, sys.stderr)
         )
+
+
+def _write(text: str, stream: TextIO) -> None:
+    """A reader that has had enough, such as ``head``, must not cost the files still to write."""
+    try:
+        print(_printable(text, stream), file=stream, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _printable(text: str, stream: TextIO) -> str:

@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -121,3 +122,15 @@ def test_names_stay_text_in_the_terminal(metro, line):
     text = Path(line).read_text("utf-8").replace("custom-2", "[red]x\\u001b[2J")
     Path(line).write_text(text, "utf-8")
     assert metro("solve", line, "-m", "greedy")[1].startswith("[red]x\\x1b[2J: feasible")
+
+
+@pytest.mark.parametrize("command", ["solve", "compare"])
+def test_a_closed_pipe_loses_no_file(command, tmp_path):
+    out = tmp_path / ("plan.json" if command == "solve" else "report.html")
+    reader, writer = os.pipe()
+    os.close(reader)
+    arguments = [command, "shanghai-line8", "-m", "greedy", "--out", out]
+    ended = subprocess.run([sys.executable, "-m", "metro_cli", *arguments], stdout=writer)
+    os.close(writer)
+    assert ended.returncode == 0
+    assert out.stat().st_size > 10_000
