@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metro_env.compiling.decorators import entry, inlined, kernel
+from metro_env.graph.beam import TIERS, Beam, rank_nodes, smallest
 from metro_env.graph.layers import Counters, FloatArray, Ways
 from metro_env.graph.paths import EDGE, PULL_OUT, Graph, Records
 from metro_env.timetable import IntArray
@@ -28,32 +29,8 @@ _NODE = np.dtype(
         ("place", np.int64),  # in the hash table
     ]
 )
-_TIERS = 64
 _STRETCH = 100_000  # edges between looks at the clock
 _MOST_ROWS = 300_000  # nodes found in one layer; credit stops here
-
-
-class Beam(NamedTuple):
-    """Which nodes a layer keeps.
-
-    A node ranks by its vehicles, its price and its burden. Nodes of different tiers are hard to
-    compare, so each tier keeps its own best.
-    """
-
-    width: int
-    credit: int  # nodes that all layers together may keep beyond the width
-    prices: FloatArray  # by arc; one is about the price of a cut
-    vehicle_price: float
-    burdens: FloatArray  # by counter, for each unit of it
-    tiers: IntArray  # by counter, likewise
-    spare: int  # so many vehicles behind the leader each make a tier too
-    counts_pullouts: bool
-    most_vehicles: int
-    ceilings: FloatArray  # by layer: above this in vehicles and burden, a node is hopeless
-    pinned: IntArray  # by layer: the arcs of a path that no cap may drop
-    # A moment's shortfall is made up by more vehicles. If not, an edge's `vehicles` only record
-    # it, so that one graph serves every stock.
-    adds_stock: bool
 
 
 class Built(NamedTuple):
@@ -98,7 +75,7 @@ def build(ways: Ways, counters: Counters, beam: Beam, is_late: Callable[[], bool
         np.random.PCG64(0).random_raw(count + 1).view(np.int64),
         np.full(1 << (2 * rows).bit_length(), -1, dtype=np.int32),
         np.zeros(widest, dtype=np.int64),
-        np.empty(2 * rows + 2 * _TIERS),
+        np.empty(2 * rows + 2 * TIERS),
         np.empty(most_ways, dtype=np.int64),
         np.array([0, 1, 1, 0, counters.slots, beam.credit, 0]),
     )
@@ -274,8 +251,8 @@ def _keep_best(beam: Beam, nodes: Records, work: _Work) -> None:
     ranks, limit, ties = work.ranks[:count], np.inf, 0
     if count > width:
         work.place[_CAPPED] = True
-        _rank(beam, nodes, ranks, work.ranks[count:])
-        limit, ties = _smallest(ranks, width, work.ranks[count:]), width
+        rank_nodes(beam, nodes, ranks, work.ranks[count:])
+        limit, ties = smallest(ranks, width, work.ranks[count:]), width
         for rank in ranks:
             ties -= rank < limit
     kept = 0
@@ -288,51 +265,6 @@ def _keep_best(beam: Beam, nodes: Records, work: _Work) -> None:
     work.place[_CREDIT] -= max(0, kept - beam.width)
     work.place[_KEPT] = kept
     work.place[_NODES] += kept
-
-
-@inlined
-def _rank(beam: Beam, nodes: Records, ranks: FloatArray, scratch: FloatArray) -> None:
-    """How far each node is behind its tier's best, made larger in a crowded tier."""
-    best, sizes = scratch[:_TIERS], scratch[_TIERS:]
-    for tier in range(_TIERS):
-        best[tier], sizes[tier] = np.inf, 0
-    fewest, lowest = nodes[0]["vehicles"], nodes[0]["tier"]
-    for node in nodes:
-        fewest, lowest = min(fewest, node["vehicles"]), min(lowest, node["tier"])
-    for row, node in enumerate(nodes):
-        behind = node["vehicles"] - fewest
-        tier = node["number"] = min(node["tier"] - lowest + min(behind, beam.spare), _TIERS - 1)
-        ranks[row] = beam.vehicle_price * behind + node["price"] + node["burden"]
-        best[tier] = min(best[tier], ranks[row])
-        sizes[tier] += 1
-    for row, node in enumerate(nodes):
-        tie_break = (node["key"] & 1023) * 1e-4
-        ranks[row] = (ranks[row] - best[node["number"]] + tie_break) * sizes[node["number"]]
-        if not node["strayed"]:
-            ranks[row] = -1.0
-
-
-@inlined
-def _smallest(values: FloatArray, count: int, scratch: FloatArray) -> float:
-    """The largest of the ``count`` smallest values (quickselect)."""
-    for index in range(len(values)):
-        scratch[index] = values[index]
-    low, high = 0, len(values) - 1
-    while low < high:
-        pivot, left, right = scratch[count - 1], low, high
-        while left <= right:
-            while scratch[left] < pivot:
-                left += 1
-            while scratch[right] > pivot:
-                right -= 1
-            if left <= right:
-                scratch[left], scratch[right] = scratch[right], scratch[left]
-                left, right = left + 1, right - 1
-        if right < count - 1:
-            low = left
-        if left > count - 1:
-            high = right
-    return float(scratch[count - 1])
 
 
 @kernel

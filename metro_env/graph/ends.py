@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metro_env.depots import NO_DEPOT
-from metro_env.graph.building import Beam
+from metro_env.graph.beam import Beam
 from metro_env.graph.cuts import Cuts
 from metro_env.graph.layers import FloatArray
 from metro_env.graph.paths import PULL_OUT
