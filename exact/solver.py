@@ -90,7 +90,7 @@ def solve_knowing(
     timed = line if start is None else on_timetable_of(start, line, full_length_only)
     problem = Problem(timed, full_length_only=full_length_only)
     best = Incumbent(problem, vehicles)
-    best.offer(problem.first_in_first_out(np.zeros_like(problem.is_turn)))
+    best.offer(problem.first_in_first_out())
     if start is not None:
         best.offer(problem.arcs_of(start))
     proof = _Proof()

@@ -12,7 +12,7 @@ from metro_env.problem import Problem
 def why_no_plan(problem: Problem) -> str:
     """For a line that is proven to have none."""
     times, depots = problem.timetable, problem.depots
-    used = problem.first_in_first_out(np.zeros_like(problem.is_turn))
+    used = problem.first_in_first_out()
     # Whether a short turn could serve it, its time, the train, and whether it arrives.
     stuck: list[tuple[bool, int, int, bool]] = []
     for arrives, depot, trains, when in (

@@ -31,8 +31,8 @@ class Problem:
         connections = set(plan.connections)
         return np.array([arc in connections for arc in self._connections(slice(None))], dtype=bool)
 
-    def first_in_first_out(self, turns: BoolArray) -> BoolArray:
-        """These short turns, and the most connections that shorten nothing more."""
+    def first_in_first_out(self, turns: BoolArray | bool = False) -> BoolArray:
+        """These short turns, if any, and the most connections that shorten nothing more."""
         return self.filled(turns & self.is_turn, ~self.is_turn)
 
     def filled(self, given: BoolArray, among: BoolArray) -> BoolArray:

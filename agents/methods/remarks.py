@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from agents.methods.table import method_of
-from exact.result import Result
+from exact.result import Result, checked
 from metro_env.files.limits import MAX_DURATION
 from metro_env.line import Line, Range
 from metro_env.problem import Problem
@@ -14,10 +14,8 @@ _SECONDS = 3.0  # at most, for the plan with longer stands
 
 
 def with_remarks(result: Result) -> Result:
-    """The plan has been checked, and does not change."""
-    warnings = (*result.warnings, *_cost_of_longest_turnaround(result))
-    plan = replace(result.plan, details={**result.plan.details, "warnings": list(warnings)})
-    return replace(result, plan=plan, warnings=warnings)
+    remarks = tuple(_cost_of_longest_turnaround(result))
+    return checked(replace(result, warnings=result.warnings + remarks)) if remarks else result
 
 
 def with_long_stands(line: Line) -> Line:

@@ -2,6 +2,7 @@
 
 from pkgutil import resolve_name
 
+from agents.methods.remarks import with_remarks
 from agents.methods.request import MethodOrPolicy, Request
 from agents.methods.table import method_of
 from exact.result import Result
@@ -10,4 +11,4 @@ from metro_env.line import Line
 
 def run_method(line: Line, method: MethodOrPolicy, request: Request) -> Result:
     result: Result = resolve_name(method_of(method).planner)(line, method, request)
-    return result
+    return with_remarks(result)

@@ -6,7 +6,6 @@ from operator import attrgetter
 from os import PathLike, fspath
 
 from agents.methods.by_retiming import jointly, on_retimed
-from agents.methods.remarks import with_remarks
 from agents.methods.request import MethodOrPolicy, Progress, Request
 from agents.methods.running import run_method
 from agents.methods.table import DEFAULT_METHOD, method_of, names_where
@@ -62,7 +61,7 @@ def solve(
         full_length_only, vehicles, time_limit, seed, start, solver, threads, progress, policy
     )
     if not max_shift:
-        return with_remarks(run_method(line, method, request))
+        return run_method(line, method, request)
     if entry.uses_milp:
         return jointly(line, method, request, max_shift)
     joint = jointly(line, DEFAULT_METHOD, request, max_shift)

@@ -131,7 +131,7 @@ class _Valuer:
         problem, ends, moments = self._problem, self._ends, self._moments
         resources = ends.resources
         if moments:
-            levels = moments.levels(problem.first_in_first_out(ends.nothing))
+            levels = moments.levels(problem.first_in_first_out())
             checked = (levels >= self.stocks[moments.depot]) & depots[moments.depot]
             resources = joined([resources, moments.resources(checked, self.stocks)])
         ways = list_ways(problem, part.trains, self._offered, np.zeros_like(problem.station))

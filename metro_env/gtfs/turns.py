@@ -79,7 +79,7 @@ def with_long_enough_stands(line: Line) -> Line:
 
     def fleet(candidate: Line) -> int:
         problem = Problem(candidate, full_length_only=True)
-        return problem.plan(problem.first_in_first_out(problem.is_turn)).fleet
+        return problem.plan(problem.first_in_first_out()).fleet
 
     longer = (standing(longest) for longest in _LONGER_STANDS if longest > line.turnaround.max)
     return min([line, *longer], key=fleet)
