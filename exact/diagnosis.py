@@ -47,6 +47,7 @@ def window_warnings(plan: Plan) -> tuple[str, ...]:
         _warning(plan, station, stretch)
         for station in np.unique(plan.ends[pulls_in]).tolist()
         if len(set(plan.line.turnaround_at(station))) > 1  # else a doubt gives the cause
+        and not plan.line.stations[station].run_on
         for down in (True, False)
         for stretch in _stretches(_misses(plan, station, down, pulls_in, pulls_out))
         if len(stretch) >= _LEAST_TRAINS

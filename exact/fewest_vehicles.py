@@ -85,7 +85,7 @@ def _parts(problem: Problem) -> list[Part]:
         depots = range(len(problem.line.depots))
         return [Part((leaves == depot) | (enters == depot), depot=depot) for depot in depots]
     down = problem.timetable.down
-    return [Part(trains[problem.leaving], trains) for trains in (down, ~down)]
+    return [Part(trains[problem.leaving], trains) for trains in (down, ~down) if trains.any()]
 
 
 def _minimize(

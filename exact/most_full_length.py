@@ -118,7 +118,7 @@ class MostFullLength:
             fewest.used & spell.leaving[problem.leaving] if answer.used is None else answer.used
             for spell, answer in zip(spells, answers, strict=True)
         ]
-        self.reconnect(np.any(turns, axis=0) & problem.is_turn)
+        self.reconnect(np.any(turns, axis=0) & problem.is_choice)
 
     def _whole_model(self) -> Stage2:
         whole = Stage2(self._problem, self._effort.solver)

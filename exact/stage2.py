@@ -33,12 +33,18 @@ class Stage2:
         self._ending: defaultdict[int, list[int]] = defaultdict(list)
         for arc in range(len(problem.station)) if arcs is None else np.flatnonzero(arcs).tolist():
             arriving, leaving = int(problem.arriving[arc]), int(problem.leaving[arc])
-            self.used[arc] = self.model.binary(f"m_{arriving}_{leaving}_{problem.station[arc]}")
+            place = "_".join(map(str, dict.fromkeys([problem.station[arc], problem.start[arc]])))
+            self.used[arc] = self.model.binary(f"m_{arriving}_{leaving}_{place}")
             self._starting[leaving].append(arc)
             self._ending[arriving].append(arc)
+        # Where each arc starts its one train and ends its other, growing along that train's run.
+        self._onward = np.where(problem.timetable.down, 1, -1)
+        self._starts_at = (problem.start * self._onward[problem.leaving]).tolist()
+        self._ends_at = (problem.station * self._onward[problem.arriving]).tolist()
         self._one_vehicle_a_train()
         self._start_before_end()
         self._frequency()
+        self._tracks()
         if arcs is None:
             self._depots_at_span_ends()
             self._balance()
@@ -117,26 +123,37 @@ class Stage2:
     def _start_before_end(self) -> None:
         """(11), (12): a line plan covers a section. This binds only where turnbacks overlap."""
         for train, starting in self._starting.items():
-            for position in {self._position(train, arc) for arc in starting}:
-                ends = [a for a in self._ending[train] if self._position(train, a) <= position]
+            for position in {self._starts_at[arc] for arc in starting}:
+                ends = [a for a in self._ending[train] if self._ends_at[a] <= position]
                 if ends:
-                    starts = [a for a in starting if self._position(train, a) >= position]
+                    starts = [a for a in starting if self._starts_at[a] >= position]
                     self.model.add(self._sum(starts + ends) <= 1)
 
     def _frequency(self) -> None:
         """(33)-(36), on every section that a short turn can skip."""
         for lane in self.problem.lanes:
-            entry = lane.entry if lane.direction == "down" else -lane.entry
+            entries = (lane.entries * self._onward[lane.trains]).tolist()
             skipping = [
-                [a for a in self._starting.get(train, ()) if self._position(train, a) > entry]
-                + [a for a in self._ending.get(train, ()) if self._position(train, a) <= entry]
-                for train in lane.trains.tolist()
+                [a for a in self._starting.get(train, ()) if self._starts_at[a] > entry]
+                + [a for a in self._ending.get(train, ()) if self._ends_at[a] <= entry]
+                for train, entry in zip(lane.trains.tolist(), entries, strict=True)
             ]
             allowance = lane.rule.of - lane.rule.at_least
             for first in range(len(skipping) - lane.rule.of + 1):
                 window = [arcs for arcs in skipping[first : first + lane.rule.of] if arcs]
                 if len(window) > allowance:
                     self.model.add(self._sum([a for arcs in window for a in arcs]) <= allowance)
+
+    def _tracks(self) -> None:
+        """No more vehicles stand at a station than it has tracks."""
+        for quota in self.problem.tracks:
+            standing = defaultdict(list)
+            for arc, moment in zip(*(each.tolist() for each in quota.uses()), strict=True):
+                if arc in self.used:
+                    standing[moment].append(arc)
+            for arcs in standing.values():
+                if len(arcs) > quota.most:
+                    self.model.add(self._sum(arcs) <= quota.most)
 
     def _depots_at_span_ends(self) -> None:
         """(17)-(20): where no depot serves the end of its span, a train must connect."""
@@ -208,11 +225,6 @@ class Stage2:
             self.model.add(variable >= floor)
         self._derived.append((variable, [total([floor]) for floor in floors]))
         return variable
-
-    def _position(self, train: int, arc: int) -> int:
-        """Grows along the train's run."""
-        station = int(self.problem.station[arc])
-        return station if self.problem.timetable.down[train] else -station
 
     def _sum(self, arcs: list[int]) -> Expression:
         return total(self.used[arc] for arc in arcs)

@@ -17,8 +17,8 @@ from experiments.rules import Guided, Thrifty
 from experiments.tables import RESULTS, markdown_table
 from metro_cli.rankings import HEADINGS, PAIR_HEADINGS, pair_cells, ranking_cells
 from metro_cli.summaries import seconds_in_words
-from metro_env import FAMILIES
 from metro_env.files.atomic import write_text
+from metro_env.generator.families import STRAIGHT_FAMILIES
 from metro_env.line import OBJECTIVES, Objective
 
 JOBS = 2
@@ -97,7 +97,7 @@ def in_pairs(evaluation: Evaluation) -> str:
 
 def by_family(evaluation: Evaluation) -> str:
     others = replace(evaluation, rows=tuple(r for r in evaluation.rows if r.family != "paper"))
-    summaries = {family: evaluation.summary(family) for family in FAMILIES}
+    summaries = {family: evaluation.summary(family) for family in STRAIGHT_FAMILIES}
     rows = [
         [name, *(f"{s.at_fewest:.0%}, {'-' if s.gap is None else f'{s.gap:.1%}'}" for s in own)]
         for name, own in (summaries | {"all but paper": others.summary()}).items()

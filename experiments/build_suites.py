@@ -13,35 +13,38 @@ from typing import Any, NamedTuple
 import agents
 from agents.evaluation.suites import FOLDER, FORMAT, Figures, suite_names
 from exact import Result
-from metro_env import FAMILIES, Line, generate_line
+from metro_env import Line, generate_line
 from metro_env.files.atomic import replacing, write_text
 from metro_env.files.line_data import line_data
+from metro_env.generator.families import STRAIGHT_FAMILIES
 from metro_env.line import OBJECTIVES
 
 
 class Recipe(NamedTuple):
     first_seed: int
-    paper_lines: int
-    lines_of_each_other_family: int
+    families: list[str]  # one for each line
 
 
-SUITES = {"validation-v1": Recipe(2_000_000, 24, 1), "test-v1": Recipe(1_000_000, 60, 6)}
+_OTHERS = [family for family in STRAIGHT_FAMILIES if family != "paper"]
+SUITES = {
+    "validation-v1": Recipe(2_000_000, ["paper"] * 24 + _OTHERS),
+    "test-v1": Recipe(1_000_000, ["paper"] * 60 + _OTHERS * 6),
+    "branches-v1": Recipe(3_000_000, ["branches"] * 20),
+}
 TIME_LIMIT = 20.0
 
 
 def _solve(line: Line) -> Result:
-    """``hybrid``, which owes nothing to a trained policy."""
-    return agents.solve(line, time_limit=TIME_LIMIT, threads=1)
+    """The MILP alone, so that the values owe nothing to what they rank."""
+    return agents.solve(line, "exact", time_limit=TIME_LIMIT, threads=1)
 
 
 def build(name: str, scratch: Path, share: int, shares: int) -> None:
     """Solve every ``shares``-th line. Whichever share finishes last writes the suite."""
     if name in suite_names():
         raise SystemExit(f"{name} is already built, and a suite never changes; add a new version")
-    recipe = SUITES[name]
-    families = ["paper"] * recipe.paper_lines
-    families += [f for f in FAMILIES if f != "paper"] * recipe.lines_of_each_other_family
-    lines = [generate_line(recipe.first_seed + n, family) for n, family in enumerate(families)]
+    first_seed, families = SUITES[name]
+    lines = [generate_line(first_seed + n, family) for n, family in enumerate(families)]
     answers = {
         (line.name, o): scratch / f"{line.name}.{o}.json" for line in lines for o in OBJECTIVES
     }

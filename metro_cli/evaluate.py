@@ -18,7 +18,8 @@ def command(
         list[str] | None, typer.Argument(metavar="[LINE]...", help="In place of a suite.")
     ] = None,
     suite: Annotated[
-        str | None, typer.Option(metavar="NAME", help="test-v1, the default, or validation-v1.")
+        str | None,
+        typer.Option(metavar="NAME", help="test-v1, the default, validation-v1 or branches-v1."),
     ] = None,
     family: Annotated[
         str | None, typer.Option(metavar="NAME", help="Only the suite's lines of this family.")

@@ -14,8 +14,8 @@ def command(
         str,
         typer.Option(
             metavar="NAME",
-            help="paper, turnbacks, one-depot, irregular, small, large, tight, wide "
-            "or frequencies.",
+            help="paper, turnbacks, one-depot, irregular, small, large, tight, wide, "
+            "frequencies or branches.",
         ),
     ] = "paper",
     trains: Annotated[

@@ -1,52 +1,66 @@
-"""What stage 2 may choose on a line's timetable. The engine, the graph and the MILP share it."""
+"""The connections that stage 2 may choose. The engine, the graph and the MILP share them."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from metro_env.line import Frequency, Line
+from metro_env.line import Line, Range
 from metro_env.messages import unknown
-from metro_env.timetable import DIRECTIONS, BoolArray, Direction, IntArray
+from metro_env.timetable import DIRECTIONS, BoolArray, IntArray
 
 
 class Arcs(NamedTuple):
-    """Connections that the turnaround window allows, one entry each."""
+    """Connections that the windows allow, one entry each."""
 
     arriving: IntArray
     leaving: IntArray
-    station: IntArray
+    station: IntArray  # where the arriving train ends
+    start: IntArray  # where the leaving one starts: the same, or another listing of it
+    runs_on: BoolArray
+
+    def only(self, which: BoolArray | IntArray) -> "Arcs":
+        arriving, leaving, station, start = (column[which] for column in self[:4])
+        return Arcs(arriving, leaving, station, start, self.runs_on[which])
+
+    def stands(self, line: Line) -> tuple[IntArray, IntArray]:
+        """When each vehicle arrives, and when it leaves."""
+        times = line.timetable
+        arrives = times.arrivals[self.arriving, self.station]
+        return arrives, times.departures[self.leaving, self.start]
+
+    def windows(self, line: Line) -> IntArray:
+        """(arcs, 2): the least and the longest stand."""
+        both = [(s.turnaround or line.turnaround, s.run_on or (0, 0)) for s in line.stations]
+        windows: IntArray = np.array(both)[line.track.sites[self.station], 1 * self.runs_on]
+        return windows
 
 
-class Lane(NamedTuple):
-    """The trains scheduled over a section that short turns can skip, in order, and their rule."""
+class _Calls(NamedTuple):
+    """A station's arrivals or departures, in order of time."""
 
-    direction: Direction
-    entry: int  # the station where the section begins, in running order
     trains: IntArray
-    rule: Frequency
+    columns: IntArray
+    times: IntArray
+    down: BoolArray
+    is_whole: BoolArray  # the train's span ends here, or begins here
 
 
 def allowed_arcs(line: Line, *, full_length_only: bool = False) -> Arcs:
-    timetable = line.timetable
-    first, last = timetable.first, timetable.last
-    span_starts = set(first.tolist())
-    found = [np.empty((3, 0), dtype=np.int64)]
-    for s, station in enumerate(line.stations):
-        if not station.turns_to and s not in span_starts:
-            continue
-        for direction in DIRECTIONS:
-            leaves = (timetable.down == (direction == "down")) & timetable.stops[:, s]
-            arrives = (timetable.down != (direction == "down")) & timetable.stops[:, s]
-            if direction in station.turns_to and not full_length_only:
-                found.append(_pairs(line, s, arrives & (first != s), leaves & (last != s)))
-            else:
-                found.append(_pairs(line, s, arrives & (last == s), leaves & (first == s)))
-    arriving, leaving, where = np.hstack(found)
+    """At each station, in order of departure and then of arrival."""
+    times = line.timetable
+    span_starts = set(line.track.sites[times.first].tolist())
+    found = [np.empty((5, 0), dtype=np.int64)]
+    for site in dict.fromkeys(line.track.sites.tolist()):
+        if line.stations[site].turns_to or site in span_starts:
+            found += _station_arcs(line, site, full_length_only)
+    arriving, leaving, station, start, runs_on = np.hstack(found)
     protected = protected_trains(line)
-    cuts = protected[arriving] & (where != last[arriving]) | protected[leaving] & (
-        where != first[leaving]
+    barred = protected[arriving] & (station != times.last[arriving])
+    barred |= protected[leaving] & (start != times.first[leaving])
+    return Arcs(arriving, leaving, station, start, runs_on > 0).only(
+        ~barred & (arriving != leaving)
     )
-    return Arcs(arriving[~cuts], leaving[~cuts], where[~cuts])
 
 
 def protected_trains(line: Line) -> BoolArray:
@@ -67,62 +81,43 @@ def protected_trains(line: Line) -> BoolArray:
     return protected
 
 
-def _pairs(line: Line, station: int, arrives: BoolArray, leaves: BoolArray) -> IntArray:
-    if not (arrives.any() and leaves.any()):
-        return np.empty((3, 0), dtype=np.int64)
-    window = line.turnaround_at(station)
-    arrivals = line.timetable.arrivals[:, station]
-    departures = line.timetable.departures[:, station]
-    arriving, leaving = in_order(arrives, arrivals), in_order(leaves, departures)
-    oldest = np.searchsorted(arrivals[arriving], departures[leaving] - window.max)
-    after = np.searchsorted(arrivals[arriving], departures[leaving] - window.min, side="right")
+def _station_arcs(line: Line, site: int, full_length_only: bool) -> Iterator[IntArray]:
+    station = line.stations[site]
+    ins, outs = (_calls(line, site, leaving=leaving) for leaving in (False, True))
+    for direction in DIRECTIONS:
+        comes, goes = ins.down == (direction == "down"), outs.down == (direction == "down")
+        is_turnback = direction in station.turns_to
+        if is_turnback or not station.run_on:
+            may_cut = is_turnback and not full_length_only
+            chosen = ~comes & (ins.is_whole | may_cut), goes & (outs.is_whole | may_cut)
+            yield _pairs(ins, outs, *chosen, line.turnaround_at(site), runs_on=False)
+        if station.run_on:
+            chosen = comes & ins.is_whole, goes & outs.is_whole
+            yield _pairs(ins, outs, *chosen, station.run_on, runs_on=True)
+
+
+def _calls(line: Line, site: int, *, leaving: bool) -> _Calls:
+    times, track = line.timetable, line.track
+    own, other = (times.first, times.last) if leaving else (times.last, times.first)
+    listings = np.array(track.columns_of(site))
+    trains, which = np.nonzero(times.stops[:, listings] & (other[:, None] != listings))
+    seconds = (times.departures if leaving else times.arrivals)[trains, listings[which]]
+    order = np.argsort(seconds, kind="stable")
+    trains, columns = trains[order], listings[which[order]]
+    down = (track.leaves_down if leaving else track.arrives_down)(trains, columns)
+    return _Calls(trains, columns, seconds[order], down, own[trains] == columns)
+
+
+def _pairs(
+    ins: _Calls, outs: _Calls, comes: BoolArray, goes: BoolArray, window: Range, *, runs_on: bool
+) -> IntArray:
+    if not (comes.any() and goes.any()):
+        return np.empty((5, 0), dtype=np.int64)
+    arrivals, departures = ins.times[comes], outs.times[goes]
+    oldest = np.searchsorted(arrivals, departures - window.max)
+    after = np.searchsorted(arrivals, departures - window.min, side="right")
     counts = after - oldest
     ranks = np.arange(counts.sum()) + np.repeat(after - np.cumsum(counts), counts)
-    return np.stack([arriving[ranks], np.repeat(leaving, counts), np.full(len(ranks), station)])
-
-
-def lanes(line: Line) -> list[Lane]:
-    """Neighbouring sections with the same trains and no turnback between them are one lane."""
-    timetable, rules = line.timetable, line.frequency
-    found: dict[object, Lane] = {}
-    for direction, start_rule, end_rule in (
-        ("down", rules.down_start, rules.down_end),
-        ("up", rules.up_start, rules.up_end),
-    ):
-        down = direction == "down"
-        order = list(range(len(line.stations)))[:: 1 if down else -1]
-        turns = [line.stations[s].turns_to for s in order]
-        can_start = [p for p, to in enumerate(turns) if direction in to]
-        can_end = [p for p, to in enumerate(turns) if set(to) - {direction}]
-        sections = range(len(order) - 1)
-        own = timetable.down == down
-        # Stage 1's trains all run the whole line, in one order, so only a turnback begins a lane.
-        begins = {0, *can_start, *can_end} if line.given_timetable is None else sections
-        for p in (p for p in sections if p in begins):
-            entry = order[p]
-            applying = {start_rule} if any(p < q for q in can_start) else set()
-            applying |= {end_rule} if any(p >= q for q in can_end) else set()
-            for rule in sorted(applying):
-                over = own & (timetable.arrivals[:, entry] >= 0)
-                over &= timetable.arrivals[:, order[p + 1]] >= 0
-                trains = in_order(over, timetable.departures[:, entry])
-                if rule.at_least > 0 and len(trains) >= rule.of:
-                    stretch = sum(q <= p for q in can_start + can_end)
-                    lane = Lane("down" if down else "up", entry, trains, rule)
-                    found.setdefault((down, stretch, rule, trains.tobytes()), lane)
-    return list(found.values())
-
-
-def lane_losses(line: Line, lane: Lane, arcs: Arcs) -> tuple[IntArray, IntArray]:
-    """The arcs that take a train off a lane, and that train's place in it."""
-    places = np.full(len(line.timetable), -1)
-    places[lane.trains] = np.arange(len(lane.trains))
-    beyond = arcs.station > lane.entry if lane.direction == "down" else arcs.station < lane.entry
-    lost = places[np.where(beyond, arcs.leaving, arcs.arriving)]
-    users = np.flatnonzero(lost >= 0)
-    return users, lost[users]
-
-
-def in_order(chosen: BoolArray, times: IntArray) -> IntArray:
-    trains = np.flatnonzero(chosen)
-    return trains[np.argsort(times[trains], kind="stable")]
+    a, b = np.flatnonzero(comes)[ranks], np.repeat(np.flatnonzero(goes), counts)
+    kind = np.full(len(a), runs_on)
+    return np.stack([ins.trains[a], outs.trains[b], ins.columns[a], outs.columns[b], kind])

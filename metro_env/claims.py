@@ -27,6 +27,8 @@ def fingerprint(line: Line) -> str:
         ],
         [[[d.access.get(name) for name in line.station_names], d.layover] for d in line.depots],
         sorted(times.passes),
+        [[s.tracks, s.run_on] for s in line.stations],
+        line.track.sites.tolist(),
     ]
     digest = hashlib.sha256(json.dumps(rules, default=int).encode())
     for array in (times.down, times.arrivals, times.departures):

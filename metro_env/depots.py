@@ -22,13 +22,13 @@ class DepotTable(NamedTuple):
 
 
 def depot_table(line: Line) -> DepotTable:
-    index = {station.name: s for s, station in enumerate(line.stations)}
-    served_by = np.full(len(index), NO_DEPOT)
-    access, layover = np.zeros((2, len(index)), dtype=np.int64)
-    for d, depot in enumerate(line.depots):
-        for name, seconds in depot.access.items():
-            served_by[index[name]], access[index[name]] = d, seconds
-            layover[index[name]] = depot.layover
+    served_by = np.full(len(line.stations), NO_DEPOT)
+    access, layover = np.zeros((2, len(line.stations)), dtype=np.int64)
+    depots = {name: d for d, depot in enumerate(line.depots) for name in depot.access}
+    for s, name in enumerate(line.station_names):
+        if name in depots:
+            depot = line.depots[depots[name]]
+            served_by[s], access[s], layover[s] = depots[name], depot.access[name], depot.layover
     timetable = line.timetable
     first, last = timetable.first, timetable.last
     return DepotTable(
@@ -47,7 +47,7 @@ def depot_obstacle(line: Line, table: DepotTable) -> str | None:
         *timetable.last[table.to_depot == NO_DEPOT].tolist(),
     }
     if unserved:
-        names = ", ".join(line.stations[s].name for s in sorted(unserved))
+        names = ", ".join(dict.fromkeys(line.stations[s].name for s in sorted(unserved)))
         return (
             f"trains start or end at {names}, which no depot serves; "
             "add each to a depot's access, with the time of the empty run"

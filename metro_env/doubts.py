@@ -13,13 +13,14 @@ _LEAST_REAL = 30  # seconds, for a run, a headway, a longest turnaround or a dep
 _FAR_TIMES, _FAR_SECONDS = 3, 900  # beyond the usual time, by both
 _QUICK_SHARE, _QUICK_SECONDS = 1 / 4, 240  # short of it, by both
 _LONELY_SECONDS = 4 * 3600
+_AT_ONCE = 30  # seconds from one train's end to the next one's start
 _MOST_NAMED = 5
 
 
 def doubts(line: Line) -> tuple[str, ...]:
     """Sentences, each of which names a key, a cell or a train. Every command shows them."""
     found = [*line.reading_notes]
-    for kind in (_minutes, _narrow_windows, _odd_times, _lonely_trains, _duplicates):
+    for kind in (_minutes, _narrow_windows, _dead_stops, _odd_times, _lonely_trains, _duplicates):
         own = list(kind(line))
         found += own[:_MOST_NAMED]
         if len(own) > _MOST_NAMED:
@@ -77,23 +78,42 @@ def _narrow_windows(line: Line) -> Iterator[str]:
         )
 
 
+def _dead_stops(line: Line) -> Iterator[str]:
+    """Trains end where others start the same way, and nothing lets a vehicle go on."""
+    times, track, everyone = line.timetable, line.track, np.arange(len(line.timetable))
+    came = 2 * track.sites[times.last] + track.arrives_down(everyone, times.last)
+    goes = 2 * track.sites[times.first] + track.leaves_down(everyone, times.first)
+    sites = (np.intersect1d(came, goes) // 2).tolist()
+    for site in () if line.source else dict.fromkeys(sites):  # an import has looked at them
+        ending, station = np.flatnonzero(came // 2 == site), line.stations[site]
+        stands = times.first_departures[:, None] - times.last_arrivals[ending[:200]]
+        is_followed = (goes[:, None] == came[ending[:200]]) & (stands >= 0) & (stands <= _AT_ONCE)
+        is_on_circle = len(track.columns_of(site)) > 1 and track.shape == "a circle"
+        if not station.run_on and (is_on_circle or is_followed.any(axis=0).mean() > 0.9):
+            yield (
+                f"Trains end at {station.name} and others start there in the same direction, but "
+                f"no vehicle may run on from one to the next. To allow it, give {station.name} "
+                f"run_on = {{ min = 0, max = {line.turnaround_at(site).max} }}."
+            )
+
+
 def _odd_times(line: Line) -> Iterator[str]:
     """A run or a stand that few trains share, and that is far from the usual one."""
     times, names = line.timetable, line.station_names
     if line.given_timetable is None:
         return
-    scheduled, down = times.arrivals != OUTSIDE_SPAN, times.down[:, None]
-    arrives = np.where(down, times.arrivals[:, 1:], times.arrivals[:, :-1])
-    leaves = np.where(down, times.departures[:, :-1], times.departures[:, 1:])
-    for section in range(len(names) - 1):
-        trains = np.flatnonzero(scheduled[:, section] & scheduled[:, section + 1])
-        for train, seconds, usual in _far_from_usual(trains, (arrives - leaves)[trains, section]):
-            start, end = names[section : section + 2][:: 1 if times.down[train] else -1]
+    scheduled = times.arrivals != OUTSIDE_SPAN
+    for low, high in line.track.links:
+        starts, ends = np.where(times.down, low, high), np.where(times.down, high, low)
+        rows = np.arange(len(times))
+        leaves, arrives = times.departures[rows, starts], times.arrivals[rows, ends]
+        trains = np.flatnonzero(times.following[rows, starts] == ends)
+        for train, seconds, usual in _far_from_usual(trains, (arrives - leaves)[trains]):
             yield (
-                f"Train {times.ids[train]} takes {_in_minutes(seconds)} from {start} to {end}, "
-                f"where others take {_in_minutes(usual)}. Check its times there, "
-                f"{format_clock(leaves[train, section])} and "
-                f"{format_clock(arrives[train, section])}."
+                f"Train {times.ids[train]} takes {_in_minutes(seconds)} from "
+                f"{names[starts[train]]} to {names[ends[train]]}, where others take "
+                f"{_in_minutes(usual)}. Check its times there, {format_clock(leaves[train])} and "
+                f"{format_clock(arrives[train])}."
             )
     for station, name in enumerate(names):
         trains = np.flatnonzero(

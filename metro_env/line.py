@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 from metro_env.timetable import Direction, Timetable
+from metro_env.track import Track
 
 Objective = Literal["pullouts", "fleet"]
 OBJECTIVES: tuple[Objective, Objective] = ("pullouts", "fleet")
@@ -56,6 +57,10 @@ class Station:
     lat: float | None = None
     lon: float | None = None
     stop_ids: Mapping[Direction, str] = field(default_factory=dict)  # its platforms in a GTFS feed
+    tracks: int | None = None  # the most vehicles that stand here in connections at once
+    # How long a vehicle may stand before it goes on in the same direction. None: it cannot.
+    # Where it can, reversing takes a turnback, even at the end of a span.
+    run_on: Range | None = None
 
 
 @dataclass(frozen=True)
@@ -98,6 +103,7 @@ class FeedSource:
     route_type: int = 1
     other_routes: Mapping[str, Sequence[str]] = field(default_factory=dict)  # route id -> train ids
     boarding: tuple[Boarding, ...] = ()
+    closed: tuple[str, ...] = ()  # trains whose last call the import added, to close a circle
 
 
 @dataclass(frozen=True)
@@ -105,7 +111,7 @@ class Line:
     """A line has ``periods``, from which stage 1 makes its timetable, or a ``given_timetable``."""
 
     name: str
-    stations: tuple[Station, ...]  # in down order
+    stations: tuple[Station, ...]  # in down order; one that a train reaches twice is listed twice
     depots: tuple[Depot, ...]  # no station is served by two
     turnaround: Range
     frequency: FrequencyRules
@@ -135,6 +141,10 @@ class Line:
         if self.given_timetable is not None:
             return self.given_timetable
         return earliest_timetable(self)
+
+    @cached_property
+    def track(self) -> Track:
+        return Track(self.station_names, self.timetable)
 
     def dwell_at(self, station: int) -> Range | None:
         return self.stations[station].dwell or self.dwell

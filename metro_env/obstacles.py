@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from metro_env.choices import in_order
 from metro_env.clock import format_clock
 from metro_env.depots import NO_DEPOT, imbalance
+from metro_env.line import Line
 from metro_env.messages import listed
 from metro_env.problem import Problem
+from metro_env.timetable import IntArray
 
 
 def why_no_plan(problem: Problem) -> str:
@@ -32,9 +33,9 @@ def why_no_plan(problem: Problem) -> str:
         return f"no plan exists: {imbalance(problem.line, depots)}"
     has_turns, _, train, arrives = min(stuck)
     station = int((times.last if arrives else times.first)[train])
-    elsewhere = {int((times.last if a else times.first)[t]) for c, _, t, a in stuck if not c} - {
-        station
-    }
+    sites = problem.line.track.sites
+    elsewhere = {sites[(times.last if a else times.first)[t]] for c, _, t, a in stuck if not c}
+    elsewhere -= {sites[station]}
     text = f"no plan exists: {_at_station(problem, station, train, arrives, len(stuck))}"
     if has_turns:
         text += ". A short turn could serve it, but not along with the other trains and rules"
@@ -46,10 +47,10 @@ def why_no_plan(problem: Problem) -> str:
 
 def _at_station(problem: Problem, station: int, train: int, arrives: bool, stuck: int) -> str:
     line, times = problem.line, problem.timetable
-    name, window = line.stations[station].name, line.turnaround_at(station)
-    in_down = bool(times.down[train]) == arrives
-    ending = in_order((times.last == station) & (times.down == in_down), times.last_arrivals)
-    starting = in_order((times.first == station) & (times.down != in_down), times.first_departures)
+    name, key, window = line.stations[station].name, "turnaround", line.turnaround_at(station)
+    ending, starting = _partners(line, station, train, arrives)
+    if len(ending) and len(starting) and line.track.runs_on(ending[:1], starting[:1])[0]:
+        key, window = "run_on", line.stations[station].run_on or window
     access = f"add {name} to a depot's access"
     stands = None
     if len(ending) == len(starting):  # then the k-th to arrive must be the k-th to leave
@@ -66,7 +67,18 @@ def _at_station(problem: Problem, station: int, train: int, arrives: bool, stuck
             f"{len(starting)} start back). To mend it, {access}{another * (stuck == 1)}"
         )
     misses = np.maximum(window.min - stands, stands - window.max)
-    worst = int(misses.argmax())
+    worst, tracks = int(misses.argmax()), line.stations[station].tracks
+    if misses[worst] <= 0 and tracks:
+        standing = np.arange(1, len(ending) + 1) - np.searchsorted(
+            times.first_departures[starting], times.last_arrivals[ending], side="right"
+        )
+        last = ending[standing.argmax()]
+        return (
+            f"when train {times.ids[last]} reaches {name} at "
+            f"{format_clock(times.last_arrivals[last])}, {standing.max()} vehicles must stand "
+            f"there, but it has tracks = {tracks}, and no depot serves it. To mend it, give {name} "
+            f"tracks = {standing.max()}, or {access}"
+        )
     first, second, is_short = (
         times.ids[ending[worst]],
         times.ids[starting[worst]],
@@ -82,6 +94,21 @@ def _at_station(problem: Problem, station: int, train: int, arrives: bool, stuck
         f"{stands[worst]} s before train {second} leaves, against a {limit} s, so it misses by "
         f"{misses[worst]} s{f', and {others} more miss by no more' * bool(others)}. "
         f"No depot serves {name}. To mend it, give {name} "
-        f"turnaround = {{ min = {min(window.min, stands.min())}, "
+        f"{key} = {{ min = {min(window.min, stands.min())}, "
         f"max = {max(window.max, stands.max())} }}{move * (not others)}, or {access}"
+    )
+
+
+def _partners(line: Line, station: int, train: int, arrives: bool) -> tuple[IntArray, IntArray]:
+    """The trains that end at a station and those that could take their vehicles, in time order."""
+    times, track, everyone = line.timetable, line.track, np.arange(len(line.timetable))
+    came, goes = track.arrives_down(everyone, times.last), track.leaves_down(everyone, times.first)
+    if not line.stations[station].run_on:
+        goes = ~goes
+    side, site = (came if arrives else goes)[train], track.sites[station]
+    ending = np.flatnonzero((track.sites[times.last] == site) & (came == side))
+    starting = np.flatnonzero((track.sites[times.first] == site) & (goes == side))
+    return (
+        ending[np.argsort(times.last_arrivals[ending], kind="stable")],
+        starting[np.argsort(times.first_departures[starting], kind="stable")],
     )

@@ -5,9 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
+import numpy as np
+
 from metro_env.depots import NO_DEPOT, depot_table
 from metro_env.errors import InputError
-from metro_env.line import Line
+from metro_env.line import Line, Range
 from metro_env.plan import Circulation, Connection, Plan
 from metro_env.timetable import Timetable
 
@@ -46,7 +48,10 @@ def operator_plan(line: Line) -> Plan:
             stand = times.first_departures[leaving] - times.last_arrivals[arriving]
             has_depot = depots.to_depot[arriving] != NO_DEPOT
             goes_in = has_depot and depots.returns[arriving] <= depots.leaves[leaving]
-            turns = station == times.first[leaving] and times.down[arriving] != times.down[leaving]
-            if turns and not (goes_in and stand > line.turnaround_at(station).max):
+            window = line.turnaround_at(station)
+            if line.track.runs_on(np.array([arriving]), np.array([leaving]))[0]:
+                window = line.stations[station].run_on or Range(0, -1)
+            meets = line.track.sites[station] == line.track.sites[times.first[leaving]]
+            if meets and not (goes_in and stand > window.max):
                 connections.append(Connection(arriving, leaving, station))
     return plan_with_vehicles(line, connections, dict(enumerate(vehicles)))

@@ -1,7 +1,7 @@
 """The solution: where every train starts and ends, and which vehicle runs it."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
@@ -12,6 +12,7 @@ import numpy as np
 
 from metro_env.line import Line
 from metro_env.timetable import BoolArray, IntArray, Timetable
+from metro_env.track import Track
 
 
 class Circulation(NamedTuple):
@@ -58,13 +59,25 @@ class Plan:
 
     @classmethod
     def from_connections(
-        cls, line: Line, timetable: Timetable, connections: Iterable[tuple[int, int, int]]
+        cls,
+        line: Line,
+        timetable: Timetable,
+        connections: Iterable[tuple[int, int, int]],
+        joins: Iterable[int] = (),
     ) -> "Plan":
-        """Trains run their whole span, except where a connection cuts them short."""
+        """Trains run their whole span, except where a connection cuts them short.
+
+        A train that calls twice at a connection's station starts at the first of those calls,
+        unless ``joins`` gives each connection's own.
+        """
         starts, ends = timetable.first.tolist(), timetable.last.tolist()
+        names, given = line.station_names, iter(joins)
+        has_repeats = len(set(names)) < len(names)
         following: dict[int, int] = {}
         for arriving, leaving, station in connections:
-            ends[arriving] = starts[leaving] = station
+            span = timetable.span(leaving) if has_repeats else ()
+            calls = (s for s in span if names[s] == names[station])
+            ends[arriving], starts[leaving] = station, next(given, next(calls, station))
             following[arriving] = leaving
         connected = set(following.values())
         circulations = []
@@ -90,10 +103,21 @@ class Plan:
         vehicles = {train: c.vehicle for c in self.circulations for train in c.trains}
         return [vehicles.get(train) for train in range(self.trains)]
 
-    def served(self, train: int) -> range:
+    def served(self, train: int) -> Sequence[int]:
         """The stations that a train really runs over, in running order."""
-        step = 1 if self.timetable.down[train] else -1
-        return range(int(self.starts[train]), int(self.ends[train]) + step, step)
+        return self.timetable.path(train, int(self.starts[train]), int(self.ends[train]))
+
+    def runs_from(self, trains: IntArray, stations: IntArray) -> BoolArray:
+        """Whether each train really runs the section of its span that begins at its station."""
+        step = np.where(self.timetable.down[trains], 1, -1)
+        runs: BoolArray = (stations - self.starts[trains]) * step >= 0
+        runs &= (self.ends[trains] - stations) * step > 0
+        return runs
+
+    @cached_property
+    def track(self) -> Track:
+        """The line's, in the rows of this plan's timetable."""
+        return Track(self.line.station_names, self.timetable)
 
     @cached_property
     def is_full_length(self) -> BoolArray:

@@ -1,5 +1,6 @@
 """The trains of one service day and their times."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -19,7 +20,7 @@ OUTSIDE_SPAN = -1
 class Timetable:
     """One row per train, in any order, and one column per station, in down order.
 
-    Times are ``OUTSIDE_SPAN`` where a train is not scheduled.
+    Times are ``OUTSIDE_SPAN`` beyond a train's ends, and on the branches that it does not take.
     """
 
     ids: tuple[str, ...]
@@ -69,10 +70,48 @@ class Timetable:
     def direction(self, train: int) -> Direction:
         return "down" if self.down[train] else "up"
 
-    def span(self, train: int) -> range:
+    def span(self, train: int) -> Sequence[int]:
         """The stations that a train is scheduled over, in running order."""
+        return self.path(train, int(self.first[train]), int(self.last[train]))
+
+    def path(self, train: int, start: int, end: int) -> Sequence[int]:
+        """A part of its span. It is a ``range`` unless the line has branches."""
         step = 1 if self.down[train] else -1
-        return range(int(self.first[train]), int(self.last[train]) + step, step)
+        stations = range(start, end + step, step)
+        if not self.has_gaps:
+            return stations
+        return [s for s in stations if self.arrivals[train, s] != OUTSIDE_SPAN]
+
+    @cached_property
+    def has_gaps(self) -> bool:
+        """Some train leaves out stations between its ends, as they are on another branch."""
+        scheduled = np.count_nonzero(self.arrivals != OUTSIDE_SPAN)
+        return bool(scheduled < (abs(self.last - self.first) + 1).sum())
+
+    @cached_property
+    def following(self) -> IntArray:
+        """(trains, stations): the next station of its span, or ``OUTSIDE_SPAN``."""
+        after, before = self._neighbours
+        following: IntArray = np.where(self.down[:, None], after, before)
+        return following
+
+    @cached_property
+    def preceding(self) -> IntArray:
+        after, before = self._neighbours
+        preceding: IntArray = np.where(self.down[:, None], before, after)
+        return preceding
+
+    @property
+    def _neighbours(self) -> IntArray:
+        """The scheduled station after each in down order, and the one before."""
+        scheduled = self.arrivals != OUTSIDE_SPAN
+        cells = np.flatnonzero(scheduled)
+        trains, stations = np.divmod(cells, scheduled.shape[1])
+        is_same = trains[:-1] == trains[1:]
+        neighbours = np.full((2, scheduled.size), OUTSIDE_SPAN)
+        neighbours[0, cells[:-1][is_same]] = stations[1:][is_same]
+        neighbours[1, cells[1:][is_same]] = stations[:-1][is_same]
+        return neighbours.reshape(2, *scheduled.shape)
 
     @cached_property
     def _span_limits(self) -> tuple[IntArray, IntArray]:

@@ -1,6 +1,7 @@
 """Small lines with every awkward layout, and a brute force that knows only the checker."""
 
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -86,26 +87,30 @@ def any_lines():
 
 def valid_plans(line):
     """Every plan that the checker accepts."""
-    times = line.timetable
+    times, names = line.timetable, line.station_names
 
     def ways(train):
-        for source in np.flatnonzero(times.down != times.down[train]).tolist():
-            for s in set(times.span(train)[:-1]) & set(times.span(source)[1:]):
-                window = line.turnaround_at(s)
-                if (
-                    window.min
-                    <= times.departures[train, s] - times.arrivals[source, s]
-                    <= window.max
-                ):
-                    yield Connection(source, train, s)
+        for source in set(range(len(times))) - {train}:
+            for start, end in product(times.span(train)[:-1], times.span(source)[1:]):
+                stand = times.departures[train, start] - times.arrivals[source, end]
+                windows = [line.turnaround_at(end), line.stations[end].run_on or Range(0, -1)]
+                if names[start] == names[end] and any(w.min <= stand <= w.max for w in windows):
+                    yield Connection(source, train, end), start
+
+    def plan(chosen):
+        connections, starts = ([way[part] for way in chosen] for part in range(2))
+        return Plan.from_connections(line, times, connections, starts)
+
+    def may_be_right(way):
+        broken = {violation.rule for violation in check(plan([way])).violations}
+        return broken.isdisjoint({"direction", "turnback", "turnaround", "same-station"})
 
     chosen = [()]
     for train in range(len(times)):
         chosen += [
             (*earlier, way)
-            for way in ways(train)
+            for way in filter(may_be_right, ways(train))
             for earlier in chosen
-            if all(c.arriving != way.arriving for c in earlier)
+            if all(c.arriving != way[0].arriving for c, _ in earlier)
         ]
-    plans = (Plan.from_connections(line, times, connections) for connections in chosen)
-    return [plan for plan in plans if check(plan).valid]
+    return [each for each in map(plan, chosen) if check(each).valid]

@@ -20,7 +20,9 @@ _TWO_STAGE_SHARE = 0.2  # of a joint solve
 def jointly(line: Line, method: MethodOrPolicy, request: Request, max_shift: int) -> Result:
     """Two stages first, and then the timetable and the circulation together."""
     from exact.retiming import retime  # late: it loads Numba
+    from exact.retiming.problem import require_retimable
 
+    require_retimable(line)
     seconds = request.seconds_for(RETIMING_SECONDS)
     brief = replace(request, time_limit=_TWO_STAGE_SHARE * seconds)
     began = time.monotonic()

@@ -54,8 +54,9 @@ class GraphRun:
         standings, best = self.standings, self.standings.best
         if best is None or best.excess or not standings.is_settled:
             return False
-        # Pull-outs, the fleet's last term, are proven fewest only for given short turns.
-        return standings.limit is not None or not self._problem.counts_fleet or best.price == 0
+        # Pull-outs, the fleet's last term, are proven fewest only for given choices.
+        has_no_choice = best.price == 0 and not self._problem.is_contested.any()
+        return standings.limit is not None or not self._problem.counts_fleet or has_no_choice
 
     @property
     def is_refuted(self) -> bool:

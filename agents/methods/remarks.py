@@ -7,8 +7,9 @@ from dataclasses import replace
 from agents.methods.table import method_of
 from exact.result import Result, checked
 from metro_env.files.limits import MAX_DURATION
-from metro_env.line import Line, Range
+from metro_env.line import Line
 from metro_env.problem import Problem
+from metro_env.stands import with_longer_stands
 
 _SECONDS = 3.0  # at most, for the plan with longer stands
 
@@ -18,17 +19,14 @@ def with_remarks(result: Result) -> Result:
     return checked(replace(result, warnings=result.warnings + remarks)) if remarks else result
 
 
-def with_long_stands(line: Line) -> Line:
+def _with_long_stands(line: Line) -> Line:
     """A vehicle may stand wherever it could not be back from the depot in time."""
-    stations = list(line.stations)
-    for index, station in enumerate(stations):
-        window, depot = line.turnaround_at(index), line.depot_at(index)
-        if depot:
-            by_depot = min(2 * depot.access[station.name] + depot.layover, MAX_DURATION)
-            stations[index] = replace(
-                station, turnaround=Range(window.min, max(window.max, by_depot))
-            )
-    return replace(line, stations=tuple(stations))
+    by_depot = {
+        index: min(2 * depot.access[name] + depot.layover, MAX_DURATION)
+        for index, name in enumerate(line.station_names)
+        if (depot := line.depot_at(index))
+    }
+    return with_longer_stands(line, by_depot)
 
 
 def _cost_of_longest_turnaround(result: Result) -> Iterator[str]:
@@ -42,24 +40,24 @@ def _cost_of_longest_turnaround(result: Result) -> Iterator[str]:
 
     if result.interrupted or warm_up(graph=True):
         return
-    problem = Problem(with_long_stands(line), full_length_only=result.full_length_only)
+    problem = Problem(_with_long_stands(line), full_length_only=result.full_length_only)
     planner, deadline = Planner(problem), time.monotonic() + _SECONDS
     planner.standings.offer(problem.arcs_of(plan))
     planner.plan(lambda: time.monotonic() > deadline, quick=True)
     best = planner.standings.best
     if best is None or best.vehicles >= plan.fleet:
         return
-    times = problem.timetable
-    stands = times.departures[problem.leaving, problem.station]
-    stands = stands - times.arrivals[problem.arriving, problem.station]
+    arcs = problem.arcs.only(best.used)
+    arrives, leaves = arcs.stands(line)
+    stands, too_long = leaves - arrives, leaves - arrives > arcs.windows(line)[:, 1]
     longer = {}
-    for station, stand in sorted(zip(problem.station[best.used], stands[best.used], strict=True)):
-        if stand > line.turnaround_at(station).max:
-            longer[line.stations[station].name] = f"{stand} s at {line.stations[station].name}"
+    for station, stand in sorted(zip(arcs.station[too_long], stands[too_long], strict=True)):
+        longer[line.stations[station].name] = f"{stand} s at {line.stations[station].name}"
+    key = "run_on" if arcs.runs_on[too_long].all() else "turnaround"
     if longer:
         saved = plan.fleet - best.vehicles
         yield (
             f"The longest turnaround, which an import can only assume, costs {saved} "
             f"vehicle{'s' * (saved > 1)}: a fleet of {best.vehicles} would do if one could stand "
-            f"for {' and '.join(longer.values())}. If there is room, raise turnaround's max."
+            f"for {' and '.join(longer.values())}. If there is room, raise {key}'s max."
         )

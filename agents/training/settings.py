@@ -14,7 +14,7 @@ from metro_env.engine.features import LAYOUTS, Layout
 from metro_env.errors import InputError
 from metro_env.files.schema import FORMAT, Count, Document, validated
 from metro_env.files.text import decode, read_bytes
-from metro_env.generator import FAMILIES, Family
+from metro_env.generator.families import FAMILIES, STRAIGHT_FAMILIES, Family
 from metro_env.line import OBJECTIVES, Objective
 from metro_env.messages import at, unknown
 
@@ -36,7 +36,11 @@ class Settings(Document):
     imitation_share: _Share = 0.0  # of the steps, before PPO
     # How often each family is drawn, and changes to the families' own ranges.
     families: dict[str, _Amount] = Field(
-        default_factory=lambda: {**dict.fromkeys(FAMILIES, 1.0), "paper": 8.0, "irregular": 2.0}
+        default_factory=lambda: {
+            **dict.fromkeys(STRAIGHT_FAMILIES, 1.0),
+            "paper": 8.0,
+            "irregular": 2.0,
+        }
     )
     generator: dict[str, Any] = Field(default_factory=dict)
     objective: Literal["pullouts", "fleet", "both"] = "both"

@@ -19,6 +19,12 @@ class Links(NamedTuple):
     leaving: IntArray
 
 
+class Runs(NamedTuple):
+    train: IntArray
+    entry: IntArray
+    exit: IntArray
+
+
 class Reading:
     """Each fault is reported by one rule, and what it makes meaningless is hidden from the rest."""
 
@@ -27,6 +33,8 @@ class Reading:
         self.stage1 = plan.line.timetable
         self.columns = np.arange(len(plan.line.stations))
         self.step = np.where(self.table.down, 1, -1)
+        names = plan.line.station_names
+        self.site = np.array([names.index(name) for name in names])  # a station's first listing
 
     @cached_property
     def stage1_rows(self) -> IntArray:
@@ -57,6 +65,8 @@ class Reading:
         starts, ends = self.plan.starts * self.step, self.plan.ends * self.step
         first, last = self.table.first * self.step, self.table.last * self.step
         runs: BoolArray = (first <= starts) & (starts < ends) & (ends <= last)
+        for stations in (self.plan.starts, self.plan.ends):  # and not on another branch
+            runs[runs] = self.table.arrivals[runs, stations[runs]] != OUTSIDE_SPAN
         return runs
 
     @cached_property
@@ -78,11 +88,47 @@ class Reading:
 
     @cached_property
     def connections(self) -> Links:
-        """The links between opposite trains at one station."""
+        """The links at one station, which reverse or else may run on there."""
         arriving, leaving = self.links
-        meet = self.plan.ends[arriving] == self.plan.starts[leaving]
-        meet &= self.table.down[arriving] != self.table.down[leaving]
+        site = self.site[self.plan.ends[arriving]]
+        meet = site == self.site[self.plan.starts[leaving]]
+        meet &= (self.ends_down[arriving] != self.starts_down[leaving]) | self.has_run_on[site]
         return Links(arriving[meet], leaving[meet])
+
+    @cached_property
+    def has_run_on(self) -> BoolArray:
+        return np.array([self.line.stations[site].run_on is not None for site in self.site])
+
+    @cached_property
+    def runs(self) -> Runs:
+        """Every train's scheduled sections."""
+        trains, columns = np.nonzero(self.table.arrivals != OUTSIDE_SPAN)
+        same = trains[:-1] == trains[1:]
+        trains, low, high = trains[1:][same], columns[:-1][same], columns[1:][same]
+        down = self.table.down[trains]
+        return Runs(trains, np.where(down, low, high), np.where(down, high, low))
+
+    @cached_property
+    def starts_down(self) -> BoolArray:
+        """Whether each train runs down the first section that it serves."""
+        return self._heads_down(self.runs.entry == self.plan.starts[self.runs.train])
+
+    @cached_property
+    def ends_down(self) -> BoolArray:
+        return self._heads_down(self.runs.exit == self.plan.ends[self.runs.train])
+
+    def _heads_down(self, chosen: BoolArray) -> BoolArray:
+        """A section that the line lists twice is down the way that it is listed first."""
+        down: BoolArray = self.table.down.copy()
+        if (self.site == self.columns).all():
+            return down
+        listed: dict[frozenset[int], int] = {}  # two stations -> the upper one
+        pairs = set(zip(*(column.tolist() for column in self.runs[1:]), strict=True))
+        for high, low in sorted((max(pair), min(pair)) for pair in pairs):
+            listed.setdefault(frozenset(self.site[[low, high]]), self.site[low])
+        for train, entry, beyond in zip(*(column[chosen] for column in self.runs), strict=True):
+            down[train] = listed[frozenset(self.site[[entry, beyond]])] == self.site[entry]
+        return down
 
     def has_train(self, train: int) -> bool:
         return 0 <= train < len(self.table)

@@ -7,7 +7,7 @@ import numpy as np
 
 from exact.checker.reading import Reading
 from metro_env.line import Frequency
-from metro_env.timetable import DIRECTIONS, OUTSIDE_SPAN, Direction, IntArray
+from metro_env.timetable import BoolArray, IntArray
 from metro_env.violation import Violation
 
 
@@ -69,51 +69,60 @@ def frequency(r: Reading) -> Iterator[Violation]:
 
     A window that fails on several sections is reported at the first.
     """
-    for direction in DIRECTIONS:
-        reported: set[tuple[Frequency, bytes]] = set()
-        for entry, beyond, rule in _guarded_sections(r, direction):
-            for window, running in _thin_windows(r, entry, beyond, rule):
-                if (rule, window.tobytes()) in reported:
-                    continue
-                reported.add((rule, window.tobytes()))
-                message = (
-                    f"of {', '.join(r.table.ids[train] for train in window)}, {running} "
-                    f"run{'s' * (running == 1)} to {r.station_name(beyond)}, "
-                    f"but at least {rule.at_least} must"
-                )
-                time, short = r.table.departures[window[0], entry], rule.at_least - running
-                yield r.violation("frequency", message, window.tolist(), entry, time, short)
+    reported: set[tuple[Frequency, bytes]] = set()
+    for runs, rule in _guarded_sections(r):
+        for window, running in _thin_windows(r, runs, rule):
+            trains, entry = r.runs.train[window], r.runs.entry[window[0]]
+            if (rule, trains.tobytes()) in reported:
+                continue
+            reported.add((rule, trains.tobytes()))
+            message = (
+                f"of {', '.join(r.table.ids[train] for train in trains)}, {running} "
+                f"run{'s' * (running == 1)} to {r.station_name(r.runs.exit[window[0]])}, "
+                f"but at least {rule.at_least} must"
+            )
+            time, short = r.table.departures[trains[0], entry], rule.at_least - running
+            yield r.violation("frequency", message, trains.tolist(), entry, time, short)
 
 
-def _guarded_sections(r: Reading, direction: Direction) -> Iterator[tuple[int, int, Frequency]]:
-    """Each section's two stations in running order, once for each rule that holds on it."""
-    rules, down = r.line.frequency, direction == "down"
-    start_rule, end_rule = rules[:2] if down else rules[2:]
-    order = r.columns.tolist()[:: 1 if down else -1]
-    turns = [r.line.stations[station].turns_to for station in order]
-    opposite = "up" if down else "down"
-    furthest_start = max((p for p, to in enumerate(turns) if direction in to), default=0)
-    nearest_end = min((p for p, to in enumerate(turns) if opposite in to), default=len(order))
-    for p in range(len(order) - 1):
-        if p < furthest_start:
-            yield order[p], order[p + 1], start_rule
-        if p >= nearest_end:
-            yield order[p], order[p + 1], end_rule
+def _guarded_sections(r: Reading) -> Iterator[tuple[IntArray, Frequency]]:
+    """The runs over each section in order of departure, once for each rule that holds on it."""
+    train, entry, beyond = r.runs
+    guarded = _guarded_runs(r)
+    runs = np.flatnonzero(guarded.any(axis=0) | (r.site != r.columns).any())
+    start, end = r.site[entry[runs]], r.site[beyond[runs]]
+    along = np.where(start < end, start, 2 * len(r.site) - start) * len(r.site) + end
+    order = np.lexsort((r.table.departures[train[runs], entry[runs]], along))
+    for own in np.split(runs[order], np.flatnonzero(np.diff(along[order])) + 1):
+        for rule, holds in zip(r.line.frequency, guarded, strict=True):
+            if holds[own].any():
+                yield own, rule
 
 
-def _thin_windows(
-    r: Reading, entry: int, beyond: int, rule: Frequency
-) -> Iterator[tuple[IntArray, int]]:
+def _guarded_runs(r: Reading) -> BoolArray:
+    """(rules, runs): before the furthest turnback to start at, or after the nearest to end at."""
+    either_way = (r.site != r.columns).any()
+    guarded = []
+    for step, direction, opposite in ((1, "down", "up"), (-1, "up", "down")):
+        turns = [(step * s, r.line.stations[site].turns_to) for s, site in enumerate(r.site)]
+        starts, ends = (
+            [place for place, to in turns if way in to or (to and either_way)]
+            for way in (direction, opposite)
+        )
+        own, entry = r.step[r.runs.train] == step, step * r.runs.entry
+        guarded += [own & (entry < max(starts, default=-np.inf))]
+        guarded += [own & (entry >= min(ends, default=np.inf))]
+    return np.array(guarded)
+
+
+def _thin_windows(r: Reading, runs: IntArray, rule: Frequency) -> Iterator[tuple[IntArray, int]]:
     """Each window with too few trains over a section, and how many do run."""
-    step = beyond - entry
-    scheduled = (r.table.arrivals[:, [entry, beyond]] != OUTSIDE_SPAN).all(axis=1)
-    trains = np.flatnonzero(scheduled & (r.step == step))
-    if len(trains) < rule.of:
+    if len(runs) < rule.of:
         return
-    trains = trains[np.argsort(r.table.departures[trains, entry], kind="stable")]
-    runs = (r.plan.starts[trains] - entry) * step <= 0
-    runs &= (r.plan.ends[trains] - beyond) * step >= 0
-    so_far = np.concatenate([[0], np.cumsum(runs | ~r.has_line_plan[trains])])
+    trains, entry, beyond = (column[runs] for column in r.runs)
+    is_run = (r.plan.starts[trains] - entry) * r.step[trains] <= 0
+    is_run &= (r.plan.ends[trains] - beyond) * r.step[trains] >= 0
+    so_far = np.concatenate([[0], np.cumsum(is_run | ~r.has_line_plan[trains])])
     running = so_far[rule.of :] - so_far[: -rule.of]
     for k in np.flatnonzero(running < rule.at_least):
-        yield trains[k : k + rule.of], int(running[k])
+        yield runs[k : k + rule.of], int(running[k])

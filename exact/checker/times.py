@@ -188,7 +188,10 @@ def _published_headways(
 
 
 def _is_frozen(r: Reading) -> bool:
-    return r.line.given_timetable is not None and r.plan.max_shift <= 0
+    """Only a straight line can be retimed."""
+    if r.line.given_timetable is None:
+        return False
+    return r.plan.max_shift <= 0 or r.stage1.has_gaps or bool((r.site != r.columns).any())
 
 
 def _matched(r: Reading, direction: Direction | None = None) -> tuple[IntArray, IntArray]:

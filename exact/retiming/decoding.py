@@ -113,7 +113,8 @@ def _slots(problem: JointProblem) -> tuple[Slots, IntArray, IntArray]:
         rows += [(begin, end, lane.rule.of, lane.rule.of - lane.rule.at_least)] * len(lane.trains)
         slot = np.full(len(problem.timetable), -1)
         slot[lane.trains] = np.arange(begin, end)
-        beyond = (problem.station - lane.entry) * (1 if lane.direction == "down" else -1) > 0
+        onward = 1 if problem.timetable.down[lane.trains[0]] else -1
+        beyond = (problem.station - lane.entries[0]) * onward > 0
         slots = slot[np.where(beyond, problem.leaving, problem.arriving)]
         skipping.append(np.stack([np.flatnonzero(slots >= 0), slots[slots >= 0]]))
     arcs, slots = np.hstack(skipping)

@@ -8,6 +8,7 @@ import numpy as np
 from exact.retiming.events import NO_EVENT, Events, Ties, all_events, key_events
 from exact.retiming.propagation import EARLIER, LATER, UNLIMITED, pushed
 from metro_env.choices import allowed_arcs
+from metro_env.errors import InputError
 from metro_env.line import Line, Range
 from metro_env.plan import Plan
 from metro_env.problem import Problem
@@ -101,7 +102,8 @@ class JointProblem(Problem):
         """An arc holds when ``least <= delay[departure] - delay[arrival] <= most``."""
         line, table = self.line, self.timetable
         widened = _widened(line, int(self.latest.max(initial=0) - self.earliest.min(initial=0)))
-        arriving, leaving, station = allowed_arcs(widened, full_length_only=full_length_only)
+        arcs = allowed_arcs(widened, full_length_only=full_length_only)
+        arriving, leaving, station = arcs[:3]
         arrival = self.events.arrival(arriving, station)
         departure = self.events.departure(leaving, station)
         windows = np.array([line.turnaround_at(s) for s in range(len(line.stations))])[station]
@@ -110,12 +112,21 @@ class JointProblem(Problem):
         )
         kept = least <= self.latest[departure] - self.earliest[arrival]
         kept &= most >= self.earliest[departure] - self.latest[arrival]
-        self.arriving, self.leaving, self.station = arriving[kept], leaving[kept], station[kept]
+        self._take_arcs(arcs.only(kept))
         self.arrival, self.departure = arrival[kept], departure[kept]
         self.least, self.most = least[kept], most[kept]
-        self.cuts_start = self.station != table.first[self.leaving]
-        self.cuts_end = self.station != table.last[self.arriving]
-        self.is_turn = self.cuts_start | self.cuts_end
+
+
+def require_retimable(line: Line) -> None:
+    """Raises ``InputError``, which names what retiming cannot take."""
+    found = [f"is or has {shape}" for shape in filter(None, [line.track.shape])]
+    found += [f"has tracks at {s.name}" for s in line.stations if s.tracks is not None]
+    found += [f"has run_on at {s.name}" for s in line.stations if s.run_on]
+    if found:
+        raise InputError(
+            f"retiming takes only a straight line without tracks or run_on, and {line.name} "
+            f"{found[0]}; plan it without --max-shift"
+        )
 
 
 def workable_shift(line: Line, max_shift: int) -> int:

@@ -10,7 +10,7 @@ from exact.backend import find_solver
 from exact.effort import Effort
 from exact.result import Result, checked
 from exact.retiming.annealing import Annealer
-from exact.retiming.problem import JointProblem, Solution, workable_shift
+from exact.retiming.problem import JointProblem, Solution, require_retimable, workable_shift
 from exact.retiming.search import Search
 from exact.solver import require_start, require_time_limit, too_few
 from metro_env.compiling.interrupts import interrupt_deferred
@@ -42,6 +42,7 @@ def retime(
     line, began = start.line, time.monotonic()
     require_time_limit(time_limit)
     require_limit(line, vehicles)
+    require_retimable(line)
     find_solver(solver)
     if not (max_shift >= 1 and float(max_shift).is_integer()):
         raise InputError(f"the shift is {max_shift}, but must be a whole number of seconds >= 1")

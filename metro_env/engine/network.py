@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from metro_env.choices import Arcs, allowed_arcs, lane_losses, lanes
+from metro_env.choices import Arcs, allowed_arcs
 from metro_env.depots import DepotTable, depot_table, require_depot_plan
 from metro_env.engine.records import ARC, EVENT, SKIP, TRAIN, Network, Records
 from metro_env.line import Line
+from metro_env.quotas import Quota, contested_arcs, frequency_quota, lanes, track_quotas
 from metro_env.timetable import IntArray
 
 
@@ -22,8 +23,12 @@ def build_network(line: Line, *, full_length_only: bool = False) -> Network:
     trains["depot"] = table.from_depot[rows]
     trains["next_alike"] = _next_alike(trains)
 
-    leaving, arcs = _arcs(line, table, trains, steps, full_length_only)
-    skips, allowance, window_reach = _skips(line, rows, leaving, arcs)
+    offered, arcs = _arcs(line, table, trains, steps, full_length_only)
+    leaving, tracks = steps[offered.leaving], list(track_quotas(line, offered))
+    frequencies = [frequency_quota(line, lane, offered) for lane in lanes(line)]
+    skips, allowance, window_reach = _skips([*frequencies, *tracks], leaving, arcs)
+    is_plain = np.arange(len(arcs)) < trains["turns_begin"][leaving]
+    trains["is_contested"][leaving[is_plain & contested_arcs(line, offered, tracks)]] = True
     everyone = np.arange(len(rows))
     last_claim = everyone.copy()
     np.maximum.at(last_claim, arcs["source"], leaving)
@@ -54,56 +59,53 @@ def _next_alike(trains: Records) -> IntArray:
 
 def _arcs(
     line: Line, table: DepotTable, trains: Records, steps: IntArray, full_length_only: bool
-) -> tuple[IntArray, Records]:
-    """The arcs, and the step that each belongs to. Fills in each train's range of them."""
-    timetable = line.timetable
-    arriving, leaving, stations = allowed_arcs(line, full_length_only=full_length_only)
-    numbers = np.arange(len(stations))
+) -> tuple[Arcs, Records]:
+    """The arcs by step, in both forms. Fills in each train's range of them."""
+    times, allowed = line.timetable, allowed_arcs(line, full_length_only=full_length_only)
+    arriving, leaving = allowed.arriving, allowed.leaving
+    waits = np.subtract(*allowed.stands(line)[::-1])
+    skipped = abs(allowed.start - times.first[leaving])
+    skipped += abs(allowed.station - times.last[arriving])
+    order = np.lexsort((-waits, skipped, steps[leaving]))
     if line.balanced:
         # No mask can promise that a vehicle lent to another depot is given back later.
-        numbers = numbers[table.to_depot[arriving] == table.from_depot[leaving]]
-        arriving, leaving, stations = arriving[numbers], leaving[numbers], stations[numbers]
-    waits = timetable.departures[leaving, stations] - timetable.arrivals[arriving, stations]
-    skipped = abs(stations - timetable.first[leaving]) + abs(stations - timetable.last[arriving])
-    order = np.lexsort((-waits, skipped, steps[leaving]))
-    limits = [limit for s in range(len(line.stations)) for limit in line.turnaround_at(s)]
-    windows = np.array(limits).reshape(-1, 2)[stations]
+        order = order[(table.to_depot[arriving] == table.from_depot[leaving])[order]]
+    least, longest = allowed.windows(line).T
 
-    arcs = np.zeros(len(order), ARC)
-    arcs["number"], arcs["source"], arcs["station"] = numbers, steps[arriving], stations
-    arcs["start"] = _positions(line, leaving, stations)
-    arcs["end"] = _positions(line, arriving, stations)
-    arcs["wait"] = (waits - windows[:, 0]) / np.maximum(windows[:, 1] - windows[:, 0], 1)
+    arcs = np.zeros(len(waits), ARC)
+    arcs["number"], arcs["source"] = np.arange(len(arcs)), steps[arriving]
+    arcs["station"] = allowed.station
+    arcs["start"] = _positions(line, leaving, allowed.start)
+    arcs["end"] = _positions(line, arriving, allowed.station)
+    arcs["wait"] = (waits - least) / np.maximum(longest - least, 1)
     arcs["saves"] = table.returns[arriving] > table.leaves[leaving]
     keys = (2 * steps[leaving] + (skipped > 0))[order]
     begins = np.searchsorted(keys, np.arange(2 * len(trains) + 1))
     trains["arcs_begin"], trains["turns_begin"] = begins[:-1:2], begins[1::2]
     trains["arcs_end"] = begins[2::2]
-    return keys // 2, arcs.take(order)
+    return allowed.only(order), arcs.take(order)
 
 
 def _skips(
-    line: Line, rows: IntArray, leaving: IntArray, arcs: Records
+    quotas: list[Quota], leaving: IntArray, arcs: Records
 ) -> tuple[Records, Records, IntArray]:
-    """The windows that each arc takes a train from, their allowances, and each arc's last rival."""
-    found = [np.empty((3, 0), dtype=np.int64)]
+    """The windows that each arc takes a place in, their allowances, and each arc's last rival."""
+    found = [np.empty((4, 0), dtype=np.int64)]
     allowance: list[int] = []
     reach = np.zeros(len(arcs), dtype=np.int64)
-    by_row = Arcs(rows[arcs["source"]], rows[leaving], arcs["station"])
-    for lane in lanes(line):
-        count, of = len(lane.trains), lane.rule.of
-        users, slot = lane_losses(line, lane, by_row)
-        begin, end = np.maximum(slot - of + 1, 0), np.minimum(slot, count - of) + 1
-        found.append(np.stack([users, begin + len(allowance), end + len(allowance)]))
-        allowance += [of - lane.rule.at_least] * (count - of + 1)
-        last_user = np.zeros(count, dtype=np.int64)
-        np.maximum.at(last_user, slot, leaving[users])
-        rivals = np.maximum.accumulate(last_user)[end + of - 2]
-        reach[users] = np.maximum(reach[users], rivals)
-    users, begin, end = np.hstack(found)
+    for quota in quotas:
+        users, begin, end = (each[quota.begins < quota.ends] for each in quota[:3])
+        # An arc with two places in a quota asks for room for both, in case they overlap.
+        need = np.bincount(users)[users]
+        found.append(np.stack([users, begin + len(allowance), end + len(allowance), need]))
+        allowance += [quota.most] * quota.windows
+        last_user = np.zeros(quota.windows, dtype=np.int64)
+        np.maximum.at(last_user, begin, leaving[users])
+        np.maximum.at(reach, users, np.maximum.accumulate(last_user)[end - 1])
+    users, *columns = np.hstack(found)
     order = np.argsort(users, kind="stable")
     skips = np.zeros(len(users), SKIP)
-    skips["begin"], skips["end"] = begin[order], end[order]
+    skips["begin"], skips["end"], skips["need"] = (column[order] for column in columns)
     limits = np.searchsorted(users[order], np.arange(len(arcs) + 1))
     arcs["skips_begin"], arcs["skips_end"] = limits[:-1], limits[1:]
     return skips, np.array(allowance, dtype=np.int16), reach

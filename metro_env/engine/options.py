@@ -48,6 +48,8 @@ def list_options(network: Network, state: State, options: Options, offer: int) -
     train = network.trains[step]
     default = options[0] = first_in(network, state, step)
     count = _add_legal(network, state, options, 1, train["turns_begin"], train["arcs_end"])
+    if train["is_contested"]:
+        offer = EVERYTHING
     if offer == TURNS or default == PULL_OUT:
         return count
     count = _add_legal(network, state, options, count, default + 1, train["turns_begin"])

@@ -32,6 +32,7 @@ TRAIN = record(
     events_end=np.int32,
     reach=np.int32,  # the last step that its pull-out can affect directly
     down=np.bool_,
+    is_contested=np.bool_,  # where it starts, first in, first out may not be best
 )
 # A connection that the turnaround window allows.
 ARC = record(
@@ -46,7 +47,8 @@ ARC = record(
     wait=np.float32,  # 0 at the shortest turnaround, 1 at the longest
     saves=np.bool_,  # by way of the depot, the vehicle would be too late
 )
-SKIP = record(begin=np.int32, end=np.int32)  # frequency windows that lose a train to an arc
+# Windows in which an arc takes a place: of a frequency rule, or of a station's tracks.
+SKIP = record(begin=np.int32, end=np.int32, need=np.int32)
 # A pull-out or a return that takes place unless a connection replaces it.
 EVENT = record(train=np.int32, depot=np.int32, is_return=np.bool_)
 
@@ -63,7 +65,7 @@ class Network(NamedTuple):
     arcs: Records  # ARC
     skips: Records  # SKIP
     events: Records  # EVENT; only the fleet objective has any
-    allowance: NDArray[np.int16]  # how many trains each frequency window may lose
+    allowance: NDArray[np.int16]  # the places in each window
     depots: int
     counts_fleet: bool
     may_skip: float  # the share of trains that the frequency rules let a section lose

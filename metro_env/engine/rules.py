@@ -9,7 +9,7 @@ def first_in(network: Network, state: State, step: int) -> int:
     """The default: the vehicle that has waited longest at the first station, or a pull-out."""
     train = network.trains[step]
     for arc in range(train["arcs_begin"], train["turns_begin"]):
-        if not state.marks[network.arcs[arc]["source"]]["claimed"]:
+        if not state.marks[network.arcs[arc]["source"]]["claimed"] and _fits(network, state, arc):
             return arc
     return PULL_OUT
 
@@ -27,16 +27,20 @@ def waiting(network: Network, state: State, step: int, but: int) -> int:
 
 @inlined
 def is_legal(network: Network, state: State, step: int, index: int) -> bool:
-    """The vehicle is free, both trains keep a section, and every frequency window has room."""
+    """The vehicle is free, both trains keep a section, and every window has room."""
     arc = network.arcs[index]
     source = state.marks[arc["source"]]
     if source["claimed"] or source["start"] >= arc["end"]:
         return False
-    if arc["start"] >= state.marks[step]["end"]:
-        return False
-    for skip in range(arc["skips_begin"], arc["skips_end"]):
-        for window in range(network.skips[skip]["begin"], network.skips[skip]["end"]):
-            if state.slack[window] == 0:
+    return bool(arc["start"] < state.marks[step]["end"]) and _fits(network, state, index)
+
+
+@inlined
+def _fits(network: Network, state: State, index: int) -> bool:
+    arc = network.arcs[index]
+    for skip in network.skips[arc["skips_begin"] : arc["skips_end"]]:
+        for window in range(skip["begin"], skip["end"]):
+            if state.slack[window] < skip["need"]:
                 return False
     return True
 
@@ -80,7 +84,7 @@ def decide(network: Network, state: State, step: int, index: int) -> tuple[int, 
             shortened = newly_shortened(network, state, step, index)
             state.marks[step]["start"] = arc["start"]
             state.marks[arc["source"]]["end"] = arc["end"]
-            change_slack(network, state, index, -1)
+        change_slack(network, state, index, -1)
     elif network.counts_fleet:
         state.stocks[0, network.trains[step]["depot"]]["pending"] += 1
     fleet, depots = _settle(network, state, step)

@@ -16,6 +16,7 @@ from metro_env.files.line_schema import (
     StationEntry,
 )
 from metro_env.files.schema import item_key
+from metro_env.files.station_names import StationNames
 from metro_env.files.trains import TrainEntry, require_rising_times, timetable_of
 from metro_env.line import Boarding, Depot, FeedSource, Line, Period, Station
 from metro_env.messages import Names, at, listed, unknown
@@ -30,8 +31,7 @@ def build_line(
     vehicles: Mapping[str, str] | None = None,
 ) -> Line:
     """``timetable`` and the operator's ``vehicles`` were read from a table beside the file."""
-    with at("stations"):
-        names = Names("station", (station.name for station in document.stations))
+    names = station_names(document.stations)
     with at("frequency"):
         frequency = document.frequency.rules()
     if document.timetable is not None:
@@ -39,10 +39,15 @@ def build_line(
         vehicles = {train.id: train.vehicle for train in document.timetable if train.vehicle}
     if (timetable is None) == (not document.periods):
         raise InputError('periods: give either [[periods]] or timetable = "file.csv", and not both')
+    if document.periods and any(s.again or s.after is not None for s in document.stations):
+        raise InputError(
+            "periods: they make trains for a straight line only, and a station has after or "
+            'again; give the trains in timetable = "file.csv"'
+        )
     speeds = _period_speeds(document)
     line = Line(
         name=document.name,
-        stations=_stations(document.stations, speeds),
+        stations=_stations(document.stations, names, speeds),
         depots=_depots(document.depots, names),
         turnaround=document.turnaround.range(),
         frequency=frequency,
@@ -63,12 +68,27 @@ def build_line(
     return line
 
 
+def station_names(entries: Sequence[StationEntry]) -> StationNames:
+    with at("stations"):
+        try:
+            firsts = Names("station", (entry.name for entry in entries if not entry.again))
+        except InputError as error:
+            raise InputError(f"{error}, or add again = true if trains come back to it") from None
+        plain: list[str] = []
+        for entry in entries:
+            plain.append(firsts.names[firsts.index(entry.name)])
+            if entry.again and plain.count(plain[-1]) < 2:
+                raise InputError(f"{entry.name} has again = true, but is not listed above")
+        after = {c: entry.after for c, entry in enumerate(entries) if entry.after is not None}
+        return StationNames(plain, after)
+
+
 def _source(entry: SourceEntry) -> FeedSource:
     boarding = tuple(Boarding(tuple(b.trains), b.pickup, b.drop_off) for b in entry.boarding)
-    return replace(FeedSource(**dict(entry)), boarding=boarding)
+    return replace(FeedSource(**dict(entry)), boarding=boarding, closed=tuple(entry.closed))
 
 
-def _listed_timetable(entries: Sequence[TrainEntry], stations: Names) -> Timetable:
+def _listed_timetable(entries: Sequence[TrainEntry], stations: StationNames) -> Timetable:
     if not entries:
         raise InputError("timetable: there are no trains; add some")
     trains = []
@@ -95,9 +115,14 @@ def _period_speeds(document: LineDocument) -> list[str]:
     return speeds
 
 
-def _stations(entries: Sequence[StationEntry], speeds: Sequence[str]) -> tuple[Station, ...]:
-    stations = []
+def _stations(
+    entries: Sequence[StationEntry], names: StationNames, speeds: Sequence[str]
+) -> tuple[Station, ...]:
+    stations: list[Station] = []
     for position, entry in enumerate(entries):
+        if entry.again:
+            stations.append(stations[names.index(entry.name)])
+            continue
         key, is_last = item_key("stations", position, entry.name), position == len(entries) - 1
         if is_last and (entry.run or entry.run_down or entry.run_up):
             raise InputError(
@@ -119,6 +144,8 @@ def _stations(entries: Sequence[StationEntry], speeds: Sequence[str]) -> tuple[S
             lat=entry.lat,
             lon=entry.lon,
             stop_ids=entry.stop_id.by_direction() if entry.stop_id else {},
+            tracks=entry.tracks,
+            run_on=entry.run_on.range() if entry.run_on else None,
         )
         stations.append(station)
     return tuple(stations)
@@ -138,7 +165,7 @@ def _run_times(
     return times
 
 
-def _depots(entries: Sequence[DepotEntry], stations: Names) -> tuple[Depot, ...]:
+def _depots(entries: Sequence[DepotEntry], stations: StationNames) -> tuple[Depot, ...]:
     with at("depots"):
         Names("depot", (entry.name for entry in entries))
     served_by: dict[str, str] = {}
@@ -147,7 +174,7 @@ def _depots(entries: Sequence[DepotEntry], stations: Names) -> tuple[Depot, ...]
         access = {}
         with at(item_key("depots", position, entry.name) + ".access"):
             for name, seconds in entry.access.items():
-                station = stations.names[stations.index(name)]
+                station = stations.plain[stations.index(name)]
                 if station in served_by:
                     raise InputError(
                         f"{station} is already served by {served_by[station]}; "

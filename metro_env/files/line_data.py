@@ -1,6 +1,6 @@
 """A line as plain data: the keys that a line file, or the line in a plan file, is written with."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -8,6 +8,7 @@ from metro_env.clock import format_clock
 from metro_env.files.schema import FORMAT
 from metro_env.files.trains import train_entries
 from metro_env.line import FeedSource, FrequencyRules, Line, Range, Station
+from metro_env.track import column_labels
 
 
 def line_data(line: Line) -> dict[str, Any]:
@@ -43,8 +44,20 @@ def line_data(line: Line) -> dict[str, Any]:
             {"name": depot.name, "access": _numbers(depot.access), "layover": int(depot.layover)}
             for depot in line.depots
         ],
-        stations=[_station(station) for station in line.stations],
+        stations=list(_stations(line)),
     )
+
+
+def _stations(line: Line) -> Iterator[dict[str, Any]]:
+    labels, given = column_labels(line.station_names), line.given_timetable
+    links = line.track.links if given is not None and given.has_gaps else []
+    for column, station in enumerate(line.stations):
+        is_first = labels[column] == station.name
+        data = _station(station) if is_first else {"name": station.name, "again": True}
+        before = [low for low, high in links if high == column]
+        if links and column and before != [column - 1]:
+            data["after"] = [labels[low] for low in before]
+        yield data
 
 
 def _station(station: Station) -> dict[str, Any]:
@@ -56,6 +69,8 @@ def _station(station: Station) -> dict[str, Any]:
         turns_to=list(station.turns_to),
         dwell=_range(station.dwell),
         turnaround=_range(station.turnaround),
+        run_on=_range(station.run_on),
+        tracks=station.tracks and int(station.tracks),
         run_down=_numbers(station.run_down),
         run_up=_numbers(station.run_up),
     )
@@ -66,6 +81,7 @@ def _source(source: FeedSource) -> dict[str, Any]:
         **asdict(source)
         | {"date": source.date.isoformat() if source.date else None}
         | {"boarding": [_without_blanks(**asdict(each)) for each in source.boarding]}
+        | {"closed": list(source.closed)}
     )
 
 

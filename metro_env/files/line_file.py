@@ -11,7 +11,7 @@ from typing import Any
 from metro_env.errors import InputError
 from metro_env.files.atomic import write_texts
 from metro_env.files.limits import MAX_LINE_FILE_BYTES, MAX_TRAINS, within_limit
-from metro_env.files.line_builder import build_line
+from metro_env.files.line_builder import build_line, station_names
 from metro_env.files.line_data import line_data
 from metro_env.files.line_schema import LineDocument
 from metro_env.files.plan_tables import VEHICLE_COLUMNS
@@ -24,7 +24,7 @@ from metro_env.files.timetables.reading import read_timetable
 from metro_env.files.timetables.writing import timetable_rows
 from metro_env.files.toml_text import Comments, toml_text
 from metro_env.line import Line
-from metro_env.messages import Names, at, listed, shown, unknown
+from metro_env.messages import at, listed, shown, unknown
 
 _BUILT_IN = Path(__file__).parent.parent / "lines"
 
@@ -52,8 +52,7 @@ def load_line(name_or_path: str | PathLike[str]) -> Line:
         if table is None:
             line = build_line(document)
         else:
-            with at("stations"):
-                stations = Names("station", (station.name for station in document.stations))
+            stations = station_names(document.stations)
             with at(f"timetable: {table}"):
                 sheets = books[table] = books.get(table) or read_sheets(table, code_page)
                 read = read_timetable(sheets, stations, document.sheets)

@@ -121,6 +121,16 @@ class StationEntry(Entry):
     lat: Annotated[float, Field(ge=-90, le=90)] | None = None
     lon: Annotated[float, Field(ge=-180, le=180)] | None = None
     stop_id: PerDirection[Name] | None = None
+    tracks: Annotated[Count, Field(ge=1, le=MAX_TRAINS)] | None = None
+    run_on: RangeEntry | None = None
+    after: Annotated[list[Name], BeforeValidator(_one_or_more)] | None = None
+    again: bool = False
+
+    @model_validator(mode="after")
+    def _is_described_once(self) -> Self:
+        if self.again and (others := self.model_fields_set - {"name", "again", "after"}):
+            raise InputError(f"{min(others)} belongs where the station is first listed; move it")
+        return self
 
 
 class PeriodEntry(Entry):
@@ -167,6 +177,7 @@ class SourceEntry(Entry):
     route_type: Count = 1
     other_routes: dict[Name, list[Name]] = Field(default_factory=dict)
     boarding: list[BoardingEntry] = Field(default=[])
+    closed: list[Name] = Field(default=[])
 
 
 class LineDocument(Document):

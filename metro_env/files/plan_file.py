@@ -17,12 +17,14 @@ from metro_env.files.line_builder import build_line
 from metro_env.files.line_data import line_data
 from metro_env.files.line_schema import LineDocument
 from metro_env.files.schema import FORMAT, Document, Entry, Name, Seconds, item_key, validated
+from metro_env.files.station_names import StationNames
 from metro_env.files.text import decode, read_bytes
 from metro_env.files.trains import Train, TrainEntry, timetable_of, train_entries
 from metro_env.line import Line
-from metro_env.messages import Names, at, unknown
+from metro_env.messages import at, unknown
 from metro_env.plan import Circulation, Plan
 from metro_env.timetable import Timetable
+from metro_env.track import column_labels
 
 _COUNTS = ("pullouts", "fleet", "trains", "full_length")
 
@@ -93,6 +95,10 @@ def save_plan(plan: Plan, path: str | PathLike[str]) -> None:
 def plan_text(plan: Plan) -> str:
     names, ids = plan.line.station_names, plan.timetable.ids
     entries = train_entries(plan.timetable, names)
+    spans, served = (
+        map(plan.timetable.span, range(plan.trains)),
+        (plan.starts.tolist(), plan.ends.tolist()),
+    )
     counts = {key: getattr(plan, key) for key in _COUNTS}
     plan = with_true_claims(plan)
     data = {
@@ -102,8 +108,9 @@ def plan_text(plan: Plan) -> str:
         "max_shift": plan.max_shift,
         "trains": [
             {"id": entry["id"], "direction": entry["direction"]}
-            | {"from": names[start], "to": names[end], **entry}
-            for entry, start, end in zip(entries, plan.starts, plan.ends, strict=True)
+            | {"from": _call_name(start, span, names), "to": _call_name(end, span[::-1], names)}
+            | entry
+            for entry, span, start, end in zip(entries, spans, *served, strict=True)
         ],
         "circulations": [
             {"trains": [ids[train] for train in trains]} | ({"vehicle": vehicle} if vehicle else {})
@@ -154,17 +161,17 @@ def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
 
 
 def _build_plan(document: _PlanDocument, line: Line) -> Plan:
-    stations = Names("station", line.station_names)
+    stations = StationNames(line.station_names)
     scheduled = {train_id: row for row, train_id in enumerate(line.timetable.ids)}
     trains, starts, ends = [], [], []
     for position, entry in enumerate(document.trains):
         key = item_key("trains", position, entry.id)
-        with at(f"{key}.from"):
-            starts.append(stations.index(entry.start))
-        with at(f"{key}.to"):
-            ends.append(stations.index(entry.end))
         with at(key):
             trains.append(_train(entry, stations, line.timetable, scheduled.get(entry.id)))
+        with at(f"{key}.from"):
+            starts.append(_call_at(entry.start, trains[-1].span, stations))
+        with at(f"{key}.to"):
+            ends.append(_call_at(entry.end, trains[-1].span[::-1], stations))
     with at("trains"):
         timetable = timetable_of(trains, len(line.stations))
     return Plan(
@@ -180,12 +187,35 @@ def _build_plan(document: _PlanDocument, line: Line) -> Plan:
     )
 
 
-def _train(entry: _PlannedTrain, stations: Names, scheduled: Timetable, row: int | None) -> Train:
+def _call_at(name: str, span: Sequence[int], stations: StationNames) -> int:
+    """The first along the span. ``Alder (again)`` is the call after that."""
+    column = stations.index(name)
+    if not stations.has_repeats:
+        return column
+    calls = [s for s in span if stations.plain[s] == stations.plain[column]]
+    rank = stations.plain[:column].count(stations.plain[column])
+    return calls[rank] if rank < len(calls) else column
+
+
+def _call_name(column: int, span: Sequence[int], names: Sequence[str]) -> str:
+    """The inverse."""
+    if column not in span or names.count(names[column]) == 1:
+        return names[column]
+    return column_labels([names[s] for s in span])[span.index(column)]
+
+
+def _train(
+    entry: _PlannedTrain, stations: StationNames, scheduled: Timetable, row: int | None
+) -> Train:
     """What the entry leaves unsaid, its span and passed stations, comes from the line."""
     span = entry.stated_span(stations)
     if row is None:
         return entry.train(span, stations)
-    if entry.span is None and len(entry.arrivals) != len(span):
+    if (
+        entry.path is None
+        and (entry.span is None or scheduled.has_gaps)
+        and len(entry.arrivals) != len(span)
+    ):
         span = scheduled.span(row)[:: 1 if scheduled.direction(row) == entry.direction else -1]
     train = entry.train(span, stations)
     if entry.passes is None and scheduled.passes:

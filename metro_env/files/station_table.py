@@ -17,9 +17,23 @@ _TIME_OF_DAY = re.compile(r"0?[1-9]\d?:\d\d")
 _NOTE_COLUMNS = ("", "note", "notes", "comment", "comments", "remark", "remarks")  # never read
 _NAME_COLUMNS = ("name", "station", "station_name")
 _OTHER_NAMES = dict.fromkeys(_NAME_COLUMNS, "name") | {"latitude": "lat", "longitude": "lon"}
-_PLAIN = ("name", "run", "run_down", "run_up", "turns_to", "dwell", "turnaround", "lat", "lon")
-_LIMITS = ("dwell_min", "dwell_max", "turnaround_min", "turnaround_max")
+_PLAIN: tuple[str, ...] = (
+    "name",
+    "run",
+    "run_down",
+    "run_up",
+    "turns_to",
+    "dwell",
+    "turnaround",
+    "lat",
+    "lon",
+)
+_PLAIN += ("tracks", "run_on", "after", "again")
+_LIMITS = ("dwell_min", "dwell_max", "turnaround_min", "turnaround_max", "run_on_min", "run_on_max")
 _RUN_AT_SPEED = re.compile(r"(run[\s_.-]+(?:down|up)|run)[\s_.-]+(.+)", re.IGNORECASE)
+_WHOLE = re.compile(r"(\d{1,9})(?:[.,]00?)?")
+_YES_OR_NO = dict.fromkeys(("yes", "y", "true", "x", "1"), True)
+_YES_OR_NO |= dict.fromkeys(("no", "n", "false", "0"), False)
 
 _Column = tuple[str, str | None]  # a station's key, and the speed or limit within it
 
@@ -112,6 +126,16 @@ def _put(station: dict[str, Any], column: _Column, cell: str) -> None:
         value = cell
     elif key == "turns_to":
         value = ["down", "up"] if cell.lower() == "both" else re.findall(r"[^\s,;/+|]+", cell)
+    elif key == "after":
+        value = [] if folded(cell) == "none" else [name.strip() for name in cell.split(";")]
+    elif key == "again":
+        if folded(cell) not in _YES_OR_NO:
+            raise InputError(f"{shown(cell)} is neither yes nor no")
+        value = _YES_OR_NO[folded(cell)]
+    elif key == "tracks":
+        if not (whole := _WHOLE.fullmatch(cell)):
+            raise InputError(f"{shown(cell)} is no whole number; write it like 2")
+        value = int(whole[1])
     else:
         value = _degrees(cell) if key in ("lat", "lon") else _seconds(cell)
     if key in station and (part is None or not isinstance(station[key], dict)):
@@ -128,7 +152,7 @@ def _degrees(cell: str) -> float:
 
 def _seconds(cell: str) -> int:
     """``1:35`` is refused: people mean minutes and seconds by it, and Excel hours and minutes."""
-    if whole := re.fullmatch(r"(\d{1,9})(?:[.,]00?)?", cell):
+    if whole := _WHOLE.fullmatch(cell):
         return int(whole[1])
     if re.fullmatch(r"0?0:\d\d:\d\d", cell):
         return parse_clock(cell)

@@ -9,8 +9,9 @@ from pydantic import Field
 
 from metro_env.clock import format_clock
 from metro_env.errors import InputError
-from metro_env.files.limits import MAX_TRAINS, within_limit
+from metro_env.files.limits import MAX_STATIONS, MAX_TRAINS, within_limit
 from metro_env.files.schema import DirectionName, Entry, Name, Times
+from metro_env.files.station_names import StationNames
 from metro_env.messages import Names
 from metro_env.timetable import OUTSIDE_SPAN, Timetable
 
@@ -19,32 +20,40 @@ class Train(NamedTuple):
     """One train's times over its span, in running order."""
 
     id: str
-    span: range
+    span: Sequence[int]
     arrivals: Sequence[int]
     departures: Sequence[int]
     passes: Sequence[int] = ()
+
+    @property
+    def is_down(self) -> bool:
+        return self.span[0] < self.span[-1]
 
 
 class TrainEntry(Entry):
     id: Name
     direction: DirectionName
     span: Annotated[list[Name], Field(min_length=2, max_length=2)] | None = None
+    path: Annotated[list[Name], Field(min_length=2, max_length=MAX_STATIONS)] | None = None
     passes: list[Name] | None = None
     vehicle: Name | None = None  # the operator's
     arrivals: Times
     departures: Times
 
-    def stated_span(self, stations: Names) -> range:
-        """The span that the entry names, or else the whole line."""
-        if self.span is None:
-            return range(len(stations.names))[:: 1 if self.direction == "down" else -1]
-        first, last = map(stations.index, self.span)
+    def stated_span(self, stations: StationNames) -> Sequence[int]:
+        """Its ``path``, the way between the ends of its ``span``, or else the whole line."""
         step = 1 if self.direction == "down" else -1
-        if (last - first) * step <= 0:
-            raise InputError(f"span: its stations are not in {self.direction} order; swap them")
-        return range(first, last + step, step)
+        if not (named := self.path or self.span):
+            return range(len(stations.names))[::step]
+        columns = stations.rising([stations.index(name) for name in named[::step]])
+        if columns is None:
+            key = "path" if self.path else "span"
+            raise InputError(f"{key}: its stations are not in {self.direction} order; swap them")
+        return (columns if self.path else [columns[0], *stations.way(columns[0], columns[1])])[
+            ::step
+        ]
 
-    def train(self, span: range, stations: Names) -> Train:
+    def train(self, span: Sequence[int], stations: Names) -> Train:
         for key, times in (("arrivals", self.arrivals), ("departures", self.departures)):
             if len(times) != len(span):
                 raise InputError(
@@ -85,7 +94,7 @@ def timetable_of(trains: Sequence[Train], stations: int) -> Timetable:
         arrivals[row, train.span], departures[row, train.span] = train.arrivals, train.departures
     return Timetable(
         ids=tuple(train.id for train in trains),
-        down=np.array([train.span.step > 0 for train in trains], dtype=np.bool_),
+        down=np.array([train.is_down for train in trains], dtype=np.bool_),
         arrivals=arrivals,
         departures=departures,
         passes=frozenset((row, s) for row, train in enumerate(trains) for s in train.passes),
@@ -93,14 +102,19 @@ def timetable_of(trains: Sequence[Train], stations: int) -> Timetable:
 
 
 def train_entries(timetable: Timetable, stations: Sequence[str]) -> list[dict[str, Any]]:
-    entries = []
+    entries, names = [], StationNames(stations)
     for train, train_id in enumerate(timetable.ids):
         span = timetable.span(train)
         entry: dict[str, Any] = {"id": train_id, "direction": timetable.direction(train)}
         if len(span) < len(stations):
             entry["span"] = [stations[span[0]], stations[span[-1]]]
+        if timetable.has_gaps or names.has_repeats:
+            is_plain = names.rising([names.index(stations[s]) for s in sorted(span)]) == sorted(
+                span
+            )
+            entry["path"] = [(stations if is_plain else names.names)[s] for s in span]
         if timetable.passes:
-            entry["passes"] = [stations[s] for s in span if (train, s) in timetable.passes]
+            entry["passes"] = [names.names[s] for s in span if (train, s) in timetable.passes]
         entry["arrivals"] = timetable.arrivals[train, span].tolist()
         entry["departures"] = timetable.departures[train, span].tolist()
         entries.append(entry)

@@ -6,6 +6,7 @@ import numpy as np
 
 from metro_env.earliest import numbered_ids
 from metro_env.errors import InputError
+from metro_env.generator.branches import with_branches
 from metro_env.generator.families import Family, find_family
 from metro_env.line import (
     Depot,
@@ -42,6 +43,8 @@ def generate_line(seed: int, family: str | Family = "paper") -> Line:
         first_departure={"down": 6 * 3600, "up": 6 * 3600 + _draw(rng, (0, periods[0].headway))},
         objective=kind.objective,
     )
+    if kind.branched_ends[1]:
+        return with_branches(rng, line, _draw(rng, kind.branched_ends))
     return _made_irregular(rng, line) if kind.irregular else line
 
 

@@ -30,14 +30,17 @@ class Family:
     peaks: tuple[int, int] = (2, 2)
     irregular: bool = False  # a given timetable: uneven headways and part-line trains
     objective: Objective = "pullouts"
+    branched_ends: tuple[int, int] = (0, 0)  # of the line's two, those with a second branch
 
     def __post_init__(self) -> None:
         floors = {"trains": 2, "stations": 2, "turnbacks_a_side": 0, "peak_headway": 1}
-        floors |= {"least_turnaround": 0, "window_percent": 0, "peaks": 1}
+        floors |= {"least_turnaround": 0, "window_percent": 0, "peaks": 1, "branched_ends": 0}
         for name, floor in floors.items():
             low, high = getattr(self, name)
             if not floor <= low <= high:
                 raise InputError(f"{name} must be a range (low, high) with {floor} <= low <= high")
+        if self.branched_ends[1] and (self.irregular or self.stations[0] < 4):
+            raise InputError("branched_ends needs 4 stations or more, and no irregular timetable")
         if not self.frequencies or not all(0 <= a <= of > 0 for a, of in self.frequencies):
             raise InputError("frequencies must be pairs (at_least, of) with 0 <= at_least <= of")
 
@@ -76,7 +79,9 @@ FAMILIES = {
     "tight": Family(window_percent=(45, 85)),
     "wide": Family(window_percent=(140, 300)),
     "frequencies": Family(frequencies=_ALL_RULES, frequency_per_end=True),
+    "branches": Family(trains=(200, 480), stations=(12, 30), branched_ends=(1, 2)),
 }
+STRAIGHT_FAMILIES = tuple(name for name, kind in FAMILIES.items() if not kind.branched_ends[1])
 
 
 def find_family(family: str | Family) -> Family:

@@ -18,7 +18,7 @@ class Ways(NamedTuple):
 
     The last three arrays say when a free vehicle at the train's first station makes another way
     needless. Each rests on an exchange that costs no vehicle and cuts no more, so none loses the
-    optimum.
+    optimum. None holds at a contested station.
     """
 
     begins: IntArray  # (layers + 1,)
@@ -57,9 +57,9 @@ def list_ways(problem: Problem, trains: IntArray, offered: BoolArray, home: IntA
     arcs = arcs[
         np.argsort(2 * layer_of[problem.leaving[arcs]] + problem.is_turn[arcs], stable=True)
     ]
-    leaving, source, station = problem.leaving[arcs], problem.arriving[arcs], problem.station[arcs]
-    depot = problem.depots.from_depot[leaving]
-    leaves = problem.timetable.departures[leaving, station]
+    leaving, source, start = problem.leaving[arcs], problem.arriving[arcs], problem.start[arcs]
+    depot, station = problem.depots.from_depot[leaving], problem.line.track.sites[start]
+    leaves, can_beat = problem.timetable.departures[leaving, start], ~problem.is_contested[arcs]
 
     by_source = np.argsort(source, stable=True)
     before, after = by_source[:-1], by_source[1:]
@@ -70,7 +70,7 @@ def list_ways(problem: Problem, trains: IntArray, offered: BoolArray, home: IntA
     def from_here_on(holds: BoolArray) -> BoolArray:
         """Whether it holds between each later taker of the same vehicle and the one before."""
         breaks = np.concatenate([[0], np.cumsum(~holds)])
-        unbroken: BoolArray = breaks[last_of_source] == breaks[place]
+        unbroken: BoolArray = (breaks[last_of_source] == breaks[place]) & can_beat
         return unbroken
 
     return Ways(
@@ -82,7 +82,7 @@ def list_ways(problem: Problem, trains: IntArray, offered: BoolArray, home: IntA
         home[arcs],
         from_here_on(depot[before] == depot[after]),
         from_here_on((station[before] == station[after]) & (leaves[before] <= leaves[after])),
-        place == last_of_source,
+        (place == last_of_source) & can_beat,
     )
 
 
@@ -110,7 +110,8 @@ def list_counters(resources: Resources, ways: Ways, fixed: BoolArray) -> Counter
     held = so_far - (so_far - held)[heads][chain]
 
     least, most = resources.least - held, resources.most - held
-    can_bind = (np.bincount(counter, minlength=count) > most) | (resources.least > -NO_LIMIT)
+    can_bind = np.bincount(counter, resources.amount[own], count) > most
+    can_bind |= resources.least > -NO_LIMIT
     can_bind = can_bind & is_touched | resources.is_moment
     tracked = np.flatnonzero(can_bind)
     kept = np.flatnonzero(can_bind[counter])

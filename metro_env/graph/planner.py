@@ -39,7 +39,7 @@ class Planner:
         standings = self.standings = Standings(ends, limit)
         standings.passes = _PASSES if limit is None else _GROWTH * _PASSES  # it has more choices
         self._menus = [np.ones_like(ends.nothing)]  # the arcs that each set of graphs may use
-        if not problem.is_turn.any():
+        if not problem.is_choice.any():
             self._menus = []
             standings.is_infeasible = standings.best is None
             standings.vehicles_bound = standings.best.vehicles if standings.best else None

@@ -1,4 +1,4 @@
-"""The best connections around given short turns. For the fleet, first in, first out may not be."""
+"""The best connections around given choices. For the fleet, first in, first out may not be."""
 
 from typing import NamedTuple
 
@@ -23,20 +23,41 @@ class _Residual(NamedTuple):
     begins: IntArray  # (nodes + 1,) into by_tail
 
 
-def reconnected(problem: Problem, moments: Moments, turns: BoolArray) -> BoolArray:
-    """These short turns with the smallest fleet, and at that fleet the fewest pull-outs.
+def reconnected(problem: Problem, moments: Moments, choices: BoolArray) -> BoolArray:
+    """These choices with the smallest fleet, and at that fleet few pull-outs.
 
-    Vehicles flow through each depot's day, out to trains and back. First in, first out is the
-    cheapest flow in pull-outs, and stays the cheapest for its size as cheapest paths shrink it.
+    Those are the fewest, unless a station is contested.
     """
-    used = problem.first_in_first_out(turns)
-    turns = used & problem.is_turn
+    saves = (moments.begins < moments.ends) | (moments.ends == NO_DEPOT)
+    used = problem.filled(choices & problem.is_choice, saves | ~problem.is_contested)
+    _shrink_fleet(problem, moments, used)
+    if not problem.is_contested.any():
+        return used
+    spare = moments.needs(used)[moments.depot] - moments.levels(used)
+
+    def is_harmless(arc: int) -> bool:
+        """The depot can do without the vehicle for as long as it would have had it."""
+        lacking = spare[moments.ends[arc] : moments.begins[arc]]
+        if has_room := bool((lacking > 0).all()):
+            lacking -= 1
+        return has_room
+
+    return problem.filled(used, problem.is_contested, is_harmless)
+
+
+def _shrink_fleet(problem: Problem, moments: Moments, used: BoolArray) -> None:
+    """Vehicles flow through each depot's day, out to trains and back.
+
+    First in, first out is the cheapest flow in pull-outs, and stays the cheapest for its size as
+    cheapest paths shrink it.
+    """
+    turns = used & problem.is_choice
     trains, count = len(problem.timetable), len(moments.depot)
     starts, ends = count + np.arange(trains), count + trains + np.arange(trains)
     may_leave, may_return = moments.pull_outs != NO_DEPOT, moments.returns != NO_DEPOT
     may_leave[problem.leaving[turns]] = may_return[problem.arriving[turns]] = False
     plain = np.flatnonzero(
-        ~problem.is_turn & may_leave[problem.leaving] & may_return[problem.arriving]
+        ~problem.is_choice & may_leave[problem.leaving] & may_return[problem.arriving]
     )
     pulls_out, pulls_in = may_leave.copy(), may_return.copy()
     pulls_out[problem.leaving[used]] = pulls_in[problem.arriving[used]] = False
@@ -70,7 +91,6 @@ def reconnected(problem: Problem, moments: Moments, turns: BoolArray) -> BoolArr
             if not _send_one(residual, night, morning, *scratch):
                 break
     used[plain] = residual.room[: len(plain)] == 0
-    return used
 
 
 @entry

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metro_env.choices import Arcs, lane_losses
 from metro_env.depots import NO_DEPOT
 from metro_env.problem import Problem
+from metro_env.quotas import frequency_quota
 from metro_env.timetable import BoolArray, IntArray
 
 NO_LIMIT = 1 << 30
@@ -82,24 +82,25 @@ def _vehicles(problem: Problem) -> Resources:
 
 
 def _windows(problem: Problem) -> Iterator[Resources]:
-    """(33)-(36): each run of ``of`` trains in a lane may lose so many."""
-    arcs = Arcs(problem.arriving, problem.leaving, problem.station)
-    for lane in problem.lanes:
-        users, places = lane_losses(problem.line, lane, arcs)
-        at_least, of = lane.rule
-        count = len(lane.trains) - of + 1
-        windows = places[:, None] - np.arange(of)
-        rows, columns = np.nonzero((windows >= 0) & (windows < count))
-        yield counters(users[rows], windows[rows, columns], count, most=of - at_least)
+    """(33)-(36), and the tracks at a station."""
+    frequencies = (frequency_quota(problem.line, lane, problem.arcs) for lane in problem.lanes)
+    for quota in (*frequencies, *problem.tracks):
+        arcs, windows = quota.uses()
+        amounts: IntArray | int = 1
+        if problem.line.track.has_repeats:  # then one arc may take two places in a window
+            pairs, amounts = np.unique(arcs * quota.windows + windows, return_counts=True)
+            arcs, windows = np.divmod(pairs, quota.windows)
+        yield counters(arcs, windows, quota.windows, amount=amounts, most=quota.most)
 
 
 def _crossings(problem: Problem) -> Iterator[Resources]:
     """(11), (12): no train starts at or beyond a station and also ends at or before it."""
     onward = np.where(problem.timetable.down, 1, -1)
-    for station in np.unique(problem.station[problem.cuts_start]).tolist():
-        beyond = problem.station - station
-        late = np.flatnonzero(problem.cuts_start & (beyond * onward[problem.leaving] >= 0))
-        early = np.flatnonzero(problem.cuts_end & (beyond * onward[problem.arriving] <= 0))
+    for station in np.unique(problem.start[problem.cuts_start]).tolist():
+        starts = (problem.start - station) * onward[problem.leaving]
+        ends = (problem.station - station) * onward[problem.arriving]
+        late = np.flatnonzero(problem.cuts_start & (starts >= 0))
+        early = np.flatnonzero(problem.cuts_end & (ends <= 0))
         trains = np.concatenate([problem.leaving[late], problem.arriving[early]])
         at_risk = np.intersect1d(problem.leaving[late], problem.arriving[early])
         if len(at_risk):

@@ -84,16 +84,16 @@ class Standings:
         pulling_out = np.delete(problem.depots.from_depot, problem.leaving[used])
         return np.bincount(pulling_out + 1, minlength=len(problem.line.depots) + 1)[1:]
 
-    def connected(self, turns: BoolArray) -> BoolArray:
-        """These short turns, with the best connections around them."""
+    def connected(self, choices: BoolArray) -> BoolArray:
+        """The choices among these arcs, with the best connections around them."""
         problem = self.ends.problem
         if problem.counts_fleet:
-            return reconnected(problem, self.moments, turns)
-        return problem.first_in_first_out(turns)
+            return reconnected(problem, self.moments, choices)
+        return problem.first_in_first_out(choices)
 
-    def offer(self, turns: BoolArray) -> None:
-        """Connect these short turns, and keep the plan if it is valid and better."""
-        self._enter(self.connected(turns))
+    def offer(self, choices: BoolArray) -> None:
+        """Connect them, and keep the plan if it is valid and better."""
+        self._enter(self.connected(choices))
 
     def search(self, graph: Graph, vehicles: int) -> Found:
         """Offer the cheapest path found in a graph of plans with at most so many vehicles."""

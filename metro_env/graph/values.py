@@ -75,7 +75,7 @@ class _Valuer:
         depots = problem.depots
         # For pull-outs, first in, first out is best. For the fleet, a vehicle may be passed over.
         saves = depots.returns[problem.arriving] > depots.leaves[problem.leaving]
-        self._beats_pull_out = saves | (not problem.counts_fleet)
+        self._beats_pull_out = (saves | (not problem.counts_fleet)) & ~problem.is_contested
         best = standings.best.used if standings.best else ends.nothing
         self.planned = self._as_played(best if offered[best].all() else ends.nothing)
         self.stocks = standings.by_depot(self.planned)
@@ -87,11 +87,13 @@ class _Valuer:
 
     def value(self, part: Part) -> EndValues:
         """It also makes the end's best path part of the plan."""
+        if not len(part.trains):  # a circle that is run one way
+            return no_values().ends[0]
         problem, moments = self._problem, self._moments
         others = self.planned & ~part.arcs
         prices = self._ends.cuts.beside(others)
         prices[:PULL_OUT] += _TIE_BREAK * np.where(
-            self.planned, -1 * problem.is_turn, problem.is_turn | problem.counts_fleet
+            self.planned, -1 * problem.is_choice, problem.is_choice | problem.counts_fleet
         )
         depots = moments.depots_of(part.arcs) if moments else np.zeros(len(self.stocks), dtype=bool)
         graph, is_whole = self._graph(part, others, depots, prices)
@@ -121,7 +123,7 @@ class _Valuer:
         if not problem.counts_fleet:
             return problem.first_in_first_out(used)
         is_taken = np.isin(problem.arriving, problem.arriving[used])
-        played = problem.filled(used & problem.is_turn, is_taken)
+        played = problem.filled(used & problem.is_choice, is_taken & ~problem.is_contested)
         return problem.filled(played, self._beats_pull_out)
 
     def _graph(
@@ -137,7 +139,7 @@ class _Valuer:
         ways = list_ways(problem, part.trains, self._offered, np.zeros_like(problem.station))
         ways = ways._replace(
             beats_pull_out=self._beats_pull_out[ways.arc],
-            beats_newer=np.full(len(ways.arc), moments is None),
+            beats_newer=~problem.is_contested[ways.arc] & (moments is None),
             beats_turns=np.zeros(len(ways.arc), dtype=bool),
         )
         chosen = np.full(len(problem.timetable), PULL_OUT)

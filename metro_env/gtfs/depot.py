@@ -1,43 +1,58 @@
-"""The depot that a feed does not show, and the operator's own plan with it."""
+"""The depots that a feed does not show, and the operator's own plan with them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from metro_env.gtfs.turns import Turns, gap
+import numpy as np
+
+from metro_env.depots import depot_table
+from metro_env.gtfs.turns import Turns
 from metro_env.line import Depot, Line
 from metro_env.operators import Blocks, plan_with_vehicles
 from metro_env.plan import Connection, Plan
 
 
-def with_depot(
-    line: Line, positions: Sequence[int], turns: Turns, blocks: Blocks
-) -> tuple[Line, int]:
-    """The line with one depot, and the station that it stands at.
+def with_depots(
+    line: Line, lengths: Mapping[tuple[int, int], int], turns: Turns, blocks: Blocks
+) -> tuple[Line, list[int]]:
+    """The line with one depot for each separate piece, and the stations that they stand at.
 
     Access is the running time from there, so that no vehicle changes ends faster than a train.
-    Of the stations where trips start or end, it takes the one that suits the feed's own
+    Of the stations where trips start or end, each takes the one that suits the feed's own
     connections: fewest blocks made impossible, then smallest fleet, then least empty running.
     """
-    timetable, names = line.timetable, line.station_names
-    ends = sorted({*timetable.first.tolist(), *timetable.last.tolist()})
+    timetable, names, sites = line.timetable, line.station_names, line.track.sites
+    distances = np.where(np.eye(len(names)), 0, np.inf)
+    for (a, b), seconds in lengths.items():
+        distances[sites[a], sites[b]] = distances[sites[b], sites[a]] = seconds
+    for via in range(len(names)):
+        distances = np.minimum(distances, distances[:, via, None] + distances[via])
+    ends = sorted({*sites[timetable.first].tolist(), *sites[timetable.last].tolist()})
+    pieces = list(dict.fromkeys(tuple(s for s in ends if distances[e, s] < np.inf) for e in ends))
     plan = Plan.from_connections(line, timetable, turns.connections)
     moves = [plan.starts[c.trains[0]] for c in plan.circulations]
     moves += [plan.ends[c.trains[-1]] for c in plan.circulations]
-    lines, merits = {}, {}
-    for site in ends:
-        access = {station: abs(positions[station] - positions[site]) for station in ends}
+
+    def depot(piece: Sequence[int], site: int) -> Depot:
+        access = {station: int(distances[site, station]) for station in piece}
         # Turning by way of the depot must not beat a station's least turnaround.
-        layover = max(line.turnaround_at(s).min - 2 * access[s] for s in ends)
-        depot = Depot("Depot", {names[s]: access[s] for s in ends}, layover)
-        lines[site] = replace(line, depots=(depot,))
-        merits[site] = (
-            len(_too_quick(lines[site], blocks, turns.connections)),
-            replace(plan, line=lines[site]).fleet,
-            sum(access[station] for station in moves),
-        )
-    site = min(ends, key=merits.__getitem__)
-    return lines[site], site
+        layover = max(line.turnaround_at(s).min - 2 * access[s] for s in piece)
+        name = f"{names[site]} depot" if len(pieces) > 1 else "Depot"
+        return Depot(name, {names[s]: access[s] for s in piece}, layover)
+
+    def placed(homes: Sequence[int]) -> Line:
+        return replace(line, depots=tuple(map(depot, pieces, homes)))
+
+    def merit(homes: list[int]) -> tuple[int, int, float]:
+        candidate, empty = placed(homes), distances[homes].min(axis=0)[sites[moves]].sum()
+        broken = _too_quick(candidate, blocks, turns.connections)
+        return len(broken), replace(plan, line=candidate).fleet, empty
+
+    homes = [piece[0] for piece in pieces]
+    for index, piece in enumerate(pieces):
+        homes = min(([*homes[:index], site, *homes[index + 1 :]] for site in piece), key=merit)
+    return placed(homes), homes
 
 
 def operator_plan(line: Line, blocks: Blocks, connections: Sequence[Connection]) -> Plan:
@@ -53,16 +68,13 @@ def operator_plan(line: Line, blocks: Blocks, connections: Sequence[Connection])
 
 
 def _too_quick(line: Line, blocks: Blocks, connections: Sequence[Connection]) -> set[int]:
-    """Trains that follow their block's last with neither a connection nor time for the depot."""
-    timetable, names, (depot,) = line.timetable, line.station_names, line.depots
+    """Trains that follow their block's last with neither a connection nor a way by a depot."""
+    from_depot, leaves, to_depot, returns = (each.tolist() for each in depot_table(line))
     connected = {connection.leaving for connection in connections}
     return {
         leaving
         for trains in blocks.values()
         for arriving, leaving in pairwise(trains)
         if leaving not in connected
-        and gap(timetable, arriving, leaving)
-        < depot.access[names[timetable.last[arriving]]]
-        + depot.layover
-        + depot.access[names[timetable.first[leaving]]]
+        and (returns[arriving] > leaves[leaving] or to_depot[arriving] != from_depot[leaving])
     }

@@ -19,7 +19,7 @@ from metro_env.gtfs.services import WEEKDAYS, parse_date
 from metro_env.line import Boarding, FeedSource, Line
 from metro_env.messages import listed, unknown
 from metro_env.plan import Plan
-from metro_env.timetable import DIRECTIONS, Direction
+from metro_env.track import column_labels
 from metro_env.vehicles import deal_vehicles, vehicle_days
 
 PLACEHOLDER_URL = "https://example.com"
@@ -59,6 +59,9 @@ def export_gtfs(
         "trips.txt": _trips(plan, source),
         "stop_times.txt": _stop_times(plan),
     }
+    if seated := _seated_transfers(plan):
+        columns = "from_stop_id", "to_stop_id", "from_trip_id", "to_trip_id", "transfer_type"
+        tables["transfers.txt"] = iter([columns, *seated])
     with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
         for name, rows in tables.items():
             # An entry with no date of its own keeps the same plan's zip the same, byte for byte.
@@ -98,8 +101,9 @@ def _agency(line: Line, source: FeedSource, url: str, timezone: str | None) -> _
     yield source.agency_id or "agency", source.agency_name or line.name, url, timezone
 
 
-def _stop_id(line: Line, station: int, direction: Direction) -> str:
-    return line.stations[station].stop_ids.get(direction, f"station-{station + 1}")
+def _stop_id(line: Line, station: int, is_down: bool) -> str:
+    name = f"station-{line.track.sites[station] + 1}"
+    return line.stations[station].stop_ids.get("down" if is_down else "up", name)
 
 
 def _stops(line: Line) -> _Rows:
@@ -110,8 +114,9 @@ def _stops(line: Line) -> _Rows:
         )
     yield "stop_id", "stop_name", "stop_lat", "stop_lon"
     owners: dict[str, str] = {}
-    for number, station in enumerate(line.stations):
-        for stop_id in dict.fromkeys(_stop_id(line, number, way) for way in DIRECTIONS):
+    for site in dict.fromkeys(line.track.sites.tolist()):
+        station = line.stations[site]
+        for stop_id in dict.fromkeys(_stop_id(line, site, way) for way in (True, False)):
             if owners.setdefault(stop_id, station.name) != station.name:
                 raise InputError(
                     f"{owners[stop_id]} and {station.name} have one stop_id, {stop_id}; change one"
@@ -150,8 +155,10 @@ def _trips(plan: Plan, source: FeedSource) -> _Rows:
 
 
 def _stop_times(plan: Plan) -> _Rows:
-    timetable, names = plan.timetable, plan.line.station_names
-    boarding = {t: own for own in (plan.line.source or FeedSource()).boarding for t in own.trains}
+    timetable, names = plan.timetable, column_labels(plan.line.station_names)
+    source = plan.line.source or FeedSource()
+    closed = set(source.closed)
+    boarding = {t: own for own in source.boarding for t in own.trains}
     flag_columns = ("pickup_type", "drop_off_type") * bool(boarding)
     yield "trip_id", "arrival_time", "departure_time", "stop_id", "stop_sequence", *flag_columns
     stands = _terminal_stands(plan)
@@ -163,11 +170,27 @@ def _stop_times(plan: Plan) -> _Rows:
         arrivals = timetable.arrivals[train, stations].tolist()
         departures = timetable.departures[train, stations].tolist()
         arrivals[0], departures[-1] = stands[train]
+        platforms = plan.track.calls_down(train, stations)
+        if trip_id in closed and stations[-1] == timetable.last[train] and len(stations) > 2:
+            stations.pop()
         for sequence, station in enumerate(stations):
             times = format_clock(arrivals[sequence]), format_clock(departures[sequence])
-            stop_id = _stop_id(plan.line, station, timetable.direction(train))
+            stop_id = _stop_id(plan.line, station, platforms[sequence])
             flags = own.pickup.get(names[station], ""), own.drop_off.get(names[station], "")
             yield trip_id, *times, stop_id, sequence + 1, *flags[: len(flag_columns)]
+
+
+def _seated_transfers(plan: Plan) -> list[tuple[object, ...]]:
+    """Where a vehicle runs on at the stop where its trip ends, passengers may stay on board."""
+    ids, closed = plan.timetable.ids, (plan.line.source or FeedSource()).closed
+    rows: list[tuple[object, ...]] = []
+    for arriving, leaving, station in plan.connections:
+        if plan.line.stations[station].run_on and ids[arriving] not in closed:
+            came = plan.track.calls_down(arriving, [station])[0]
+            if came == plan.track.calls_down(leaving, plan.served(leaving))[0]:
+                stop = _stop_id(plan.line, station, came)
+                rows.append((stop, stop, ids[arriving], ids[leaving], 4))
+    return rows
 
 
 def _terminal_stands(plan: Plan) -> list[list[int]]:

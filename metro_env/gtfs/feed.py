@@ -158,6 +158,12 @@ class Feed:
                 )
         return with_calls(self._tables, trips, self._frequencies)
 
+    def seated_transfers(self) -> list[tuple[str, str]]:
+        """Pairs of trips between which passengers stay on board."""
+        columns = ("from_trip_id", "to_trip_id", "transfer_type")
+        rows = self._tables.rows("transfers.txt", (), columns)
+        return [(before, after) for before, after, kind in rows if kind == "4"]
+
     def has_estimates(self, routes: Sequence[str], date: datetime.date) -> bool:
         vague = frequency_estimates(self._tables)
         return any(trip.id in vague and trip.route in routes for trip in self.trips_on(date))

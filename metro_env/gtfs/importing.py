@@ -4,19 +4,20 @@ import datetime
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from os import PathLike
 from pathlib import Path
 
 from metro_env.errors import InputError
 from metro_env.files.atomic import write_texts
-from metro_env.files.limits import MAX_DURATION, MAX_STATIONS, within_limit
+from metro_env.files.limits import MAX_DURATION
 from metro_env.files.line_file import line_texts
 from metro_env.files.plan_file import plan_text
 from metro_env.files.toml_text import Comments
 from metro_env.files.trains import timetable_of
-from metro_env.gtfs.depot import operator_plan, with_depot
+from metro_env.gtfs.depot import operator_plan, with_depots
 from metro_env.gtfs.feed import Feed, Route
-from metro_env.gtfs.layout import Layout, lay_out, station_calls, trains_of
+from metro_env.gtfs.layout import Layout, Misfits, lay_out, sort_out
 from metro_env.gtfs.notes import (
     ESTIMATES,
     INTERPOLATED,
@@ -26,17 +27,18 @@ from metro_env.gtfs.notes import (
     describe_misfits,
     gap_notes,
     heading,
+    shape_notes,
 )
 from metro_env.gtfs.routes import OneWayError, return_route
 from metro_env.gtfs.services import day_name, parse_date
 from metro_env.gtfs.stations import Stations, merge_stops
 from metro_env.gtfs.trips import Trip, without_copies
-from metro_env.gtfs.turns import Turns, infer_turns, with_long_enough_stands
+from metro_env.gtfs.turns import Ends, Turns, infer_turns, with_long_enough_stands
 from metro_env.line import Boarding, FeedSource, FrequencyRules, Line, Station
 from metro_env.messages import Names, at, listed
 from metro_env.operators import blocks_of
 from metro_env.plan import Plan
-from metro_env.timetable import Direction, Timetable
+from metro_env.track import Track, column_labels
 
 _FREQUENCY = FrequencyRules.everywhere(3, 4)
 
@@ -70,7 +72,7 @@ def import_gtfs(
 ) -> ImportedLine:
     """Read ``routes`` (ids or names) on ``date``, by default a typical weekday, as one line.
 
-    Trips on a branch or a loop are an error, unless ``main_line_only`` leaves them out.
+    ``main_line_only`` leaves out trips on branches and loops, and those with unusable times.
     ``through`` names a station of the branch to keep. ``turnaround`` is the least turnaround,
     in seconds, wherever the feed's blocks show none.
     """
@@ -95,21 +97,32 @@ def import_gtfs(
                 f"buses run all of route {listed(ids)} on {day_name(day)}; try another --date"
             )
         stations = merge_stops(trips, source.stops)
-        layout = lay_out(trips, stations, _station_named(through, stations))
-        _require_a_line(layout, ids, main_line_only)
-        timetable, trips = _timetable(layout, stations)
-        if timetable.down.all() or not timetable.down.any():
+        trips, misfits = sort_out(
+            trips, stations, main_line_only, _station_named(through, stations)
+        )
+        _require_trips(trips, misfits, ids, main_line_only)
+        transfers = source.seated_transfers()
+        layout = lay_out(trips, stations, transfers)
+        timetable = timetable_of([each.train for each in layout.trips], len(layout.names))
+        trips, track = [each.trip for each in layout.trips], Track(layout.names, timetable)
+        if len(set(timetable.down.tolist())) == 1 and not track.has_repeats:
             others = [route.id for route in namesakes] or [return_route(source, trips, day) or ""]
             raise OneWayError(ids, list(filter(None, others)))
         feed_source = replace(
-            _feed_source(source, chosen, day, trips), boarding=_boarding(trips, stations)
+            _feed_source(source, chosen, day, trips),
+            boarding=_boarding(layout),
+            closed=tuple(layout.closed),
         )
         has_estimates = source.has_estimates(ids, day)
-    blocks = blocks_of(timetable, [trip.block for trip in trips])
-    turns = infer_turns(timetable, blocks, turnaround)
+    blocks, rows = (
+        blocks_of(timetable, [t.block for t in trips]),
+        {t.id: n for n, t in enumerate(trips)},
+    )
+    seated = [(rows[a], rows[b]) for a, b in transfers if a in rows and b in rows]
+    turns = infer_turns(Ends(timetable, track), blocks, seated, turnaround)
     line = Line(
         name=" + ".join(dict.fromkeys(route.name for route in chosen))[:200],
-        stations=_stations(layout, stations, turns, timetable, trips),
+        stations=_stations(layout, stations, turns, track),
         depots=(),
         turnaround=turns.window,
         frequency=_FREQUENCY,
@@ -118,22 +131,23 @@ def import_gtfs(
         timezone=source.agency(chosen[0]).timezone or None,
         source=feed_source,
     )
-    line, site = with_depot(line, list(layout.positions.values()), turns, blocks)
+    line, homes = with_depots(line, layout.lengths, turns, blocks)
     line = with_long_enough_stands(line)
-    has_blocks = bool(turns.observed) and all(trip.block for trip in trips)
+    has_blocks = turns.are_operators and all(trip.block for trip in trips)
     plan = operator_plan(line, blocks, turns.connections) if has_blocks else None
     notes = [
         f"Route {listed(ids)} on {day_name(day)}{'' if date else ', a typical day'}: "
-        f"{len(trips)} trips, {len(line.stations)} stations.",
+        f"{len(trips)} trips, {len(set(layout.names))} stations.",
+        *shape_notes(line),
         *choice_notes(namesakes, [trip for trip in listed_trips if trip.by_road], copies),
         *[ESTIMATES] * has_estimates,
         *gap_notes(line, source.stray_trips(ids)),
         *block_notes(source.trips_on(day), trips, plan),
     ]
-    comments = {(): heading(notes, layout.misfits), **assumptions(line, stations, turns, site)}
+    comments = {(): heading(notes, misfits), **assumptions(line, stations, turns, homes)}
     if has_estimates:
         comments["timetable",] = f"{ESTIMATES} {INTERPOLATED}"
-    notes += [f"Left out: {text}." for text in describe_misfits(layout.misfits, 3)]
+    notes += [f"Left out: {text}." for text in describe_misfits(misfits, 3)]
     return ImportedLine(line, plan, tuple(notes), comments)
 
 
@@ -142,36 +156,26 @@ def _station_named(name: str | None, stations: Stations) -> str | None:
     return None if name is None else names.names[names.index(name)]
 
 
-def _require_a_line(layout: Layout, routes: Sequence[str], main_line_only: bool) -> None:
-    within_limit(len(layout.positions), MAX_STATIONS, "stations")
-    causes = "; ".join(describe_misfits(layout.misfits, 2))
-    if not layout.trips:
+def _require_trips(
+    kept: Sequence[Trip], misfits: Misfits, routes: Sequence[str], main_line_only: bool
+) -> None:
+    causes = f"route {listed(routes)}: {'; '.join(describe_misfits(misfits, 2))}"
+    if not kept:
+        whole = ". Without --main-line-only, loops are read too" * main_line_only
+        raise InputError(f"{causes}. No trip is left, so it cannot be planned{whole}")
+    if misfits and not main_line_only:
         raise InputError(
-            f"route {listed(routes)}: {causes}. No trip is left that runs along a line with "
-            "two ends, so it cannot be planned"
-        )
-    if causes and not main_line_only:
-        first, *_, last = layout.positions
-        raise InputError(
-            f"route {listed(routes)} is not one line: {causes}. --main-line-only leaves them out "
-            f"and keeps the {len(layout.trips)} between {first} and {last}; "
-            "--through STATION chooses the branch to keep"
+            f"{causes}. Mend the feed, or give --main-line-only, which leaves them out, along "
+            "with any trips on branches and loops"
         )
 
 
-def _timetable(layout: Layout, stations: Stations) -> tuple[Timetable, list[Trip]]:
-    """Down trains and then up, in order of departure; and the trip of each row."""
-    trains = trains_of(layout, stations)
-    trains.sort(key=lambda train: (-train.span.step, train.departures[0], train.id))
-    trips = {trip.id: trip for trip in layout.trips}
-    return timetable_of(trains, len(layout.positions)), [trips[train.id] for train in trains]
-
-
-def _boarding(trips: Sequence[Trip], stations: Stations) -> tuple[Boarding, ...]:
+def _boarding(layout: Layout) -> tuple[Boarding, ...]:
     alike: defaultdict[tuple[tuple[str, int, int], ...], list[str]] = defaultdict(list)
-    for trip in trips:
-        calls = station_calls(trip, stations)
-        alike[tuple((c.stop, c.pickup, c.drop_off) for c in calls if any(c[3:]))].append(trip.id)
+    labels = column_labels(layout.names)
+    for trip, _, calls in layout.trips:
+        flags = ((labels[s], c.pickup, c.drop_off) for s, c in calls.items() if any(c[3:]))
+        alike[tuple(flags)].append(trip.id)
     return tuple(
         Boarding(tuple(ids), {s: p for s, p, _ in flags if p}, {s: d for s, _, d in flags if d})
         for flags, ids in alike.items()
@@ -180,27 +184,30 @@ def _boarding(trips: Sequence[Trip], stations: Stations) -> tuple[Boarding, ...]
 
 
 def _stations(
-    layout: Layout, stations: Stations, turns: Turns, timetable: Timetable, trips: Sequence[Trip]
+    layout: Layout, stations: Stations, turns: Turns, track: Track
 ) -> tuple[Station, ...]:
-    platforms: defaultdict[tuple[str, Direction], Counter[str]] = defaultdict(Counter)
-    for train, trip in enumerate(trips):
-        for call in trip.calls:
-            platforms[stations.of_stop[call.stop].name, timetable.direction(train)][call.stop] += 1
+    platforms: defaultdict[tuple[str, bool], Counter[str]] = defaultdict(Counter)
+    for train, (trip, _, calls) in enumerate(layout.trips):
+        headings = track.calls_down(train, list(calls))
+        by_station = groupby(trip.calls, lambda call: stations.of_stop[call.stop].name)
+        for (name, own), is_down in zip(by_station, headings, strict=False):
+            platforms[name, is_down].update(call.stop for call in own)
     places = {stop.name: stop.place or (None, None) for stop in stations.of_stop.values()}
 
-    def platform(name: str, direction: Direction, opposite: Direction) -> str:
-        return (platforms[name, direction] or platforms[name, opposite]).most_common(1)[0][0]
+    def platform(name: str, is_down: bool) -> str:
+        return (platforms[name, is_down] or platforms[name, not is_down]).most_common(1)[0][0]
 
     return tuple(
         Station(
             name,
-            turns_to=turns.turnbacks.get(station, ()),
-            turnaround=turns.windows.get(station),
+            turns_to=turns.turnbacks.get(site, ()),
+            turnaround=turns.windows.get(site),
             lat=places[name][0],
             lon=places[name][1],
-            stop_ids={"down": platform(name, "down", "up"), "up": platform(name, "up", "down")},
+            stop_ids={"down": platform(name, True), "up": platform(name, False)},
+            run_on=turns.run_ons.get(site),
         )
-        for station, name in enumerate(layout.positions)
+        for site, name in zip(track.sites.tolist(), layout.names, strict=True)
     )
 
 

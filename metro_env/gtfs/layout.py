@@ -1,56 +1,108 @@
-"""Putting the stations in one order that the trips follow, and finding the trips that do not."""
+"""From trips to a list of stations, and a train along it for each trip."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from graphlib import CycleError, TopologicalSorter
-from itertools import pairwise
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from metro_env.files.trains import Train
+from metro_env.gtfs import main_line
+from metro_env.gtfs.circles import closing_calls, is_far_side, pattern_of, sequels_of
+from metro_env.gtfs.ordering import Ordering
+from metro_env.gtfs.placing import Node, Pattern, Placed, place
 from metro_env.gtfs.stations import Stations
 from metro_env.gtfs.trips import Call, Trip
 
-Pattern = tuple[str, ...]  # station names, in running order
+Misfits = dict[str, list[Trip]]  # what is wrong with them -> trips
+
+
+class Laid(NamedTuple):
+    trip: Trip  # as in the feed
+    train: Train
+    calls: dict[int, Call]  # by column
 
 
 class Layout(NamedTuple):
-    positions: dict[str, int]  # station -> running time from the first, in down order
-    trips: list[Trip]
-    misfits: dict[str, list[Trip]]  # what is wrong with them -> trips
+    names: list[str]  # by column
+    lengths: dict[tuple[int, int], int]  # two columns -> the running time between them
+    trips: list[Laid]  # down and then up, in order of departure
+    closed: list[str]  # the trips that were given a last call
 
 
-def lay_out(trips: Sequence[Trip], stations: Stations, through: str | None = None) -> Layout:
-    """Grow the line from its busiest stop pattern, or the busiest that calls at ``through``."""
-    by_pattern: defaultdict[Pattern, list[Trip]] = defaultdict(list)
-    misfits: defaultdict[str, list[Trip]] = defaultdict(list)
-    for trip in trips:
-        pattern = tuple(call.stop for call in station_calls(trip, stations))
-        if trip.fault:
-            misfits[trip.fault].append(trip)
-        elif len(pattern) < 2 or len(set(pattern)) < len(pattern):
-            twice = Counter(pattern).most_common(1)[0][0]
-            misfits[f"run a loop, calling twice at {twice}"].append(trip)
-        else:
-            by_pattern[pattern].append(trip)
-    ranked = sorted(by_pattern, key=lambda p: (through not in p, -len(by_pattern[p]) * len(p)))
-    down = _directions(ranked)
-    for pattern in ranked:
-        if pattern not in down:
-            misfits[_misfit_cause(pattern, down)] += by_pattern[pattern]
+def sort_out(
+    trips: Sequence[Trip], stations: Stations, main_line_only: bool, through: str | None
+) -> tuple[list[Trip], Misfits]:
+    """The trips to keep. A main line grows from the busiest pattern, if possible ``through``."""
+    causes = {trip.id: trip.fault for trip in trips if trip.fault}
+    patterns = {
+        trip.id: pattern_of(_by_station(trip, stations)) for trip in trips if not trip.fault
+    }
+    causes |= {name: "call at one station only" for name, own in patterns.items() if len(own) < 2}
+    if main_line_only:
+        counts = Counter(own for own in patterns.values() if len(own) > 1)
+        ranked = sorted(counts, key=lambda each: (through not in each, -counts[each] * len(each)))
+        wrong = main_line.misfits(ranked)
+        causes |= {name: wrong[own] for name, own in patterns.items() if own in wrong}
+    misfits = defaultdict(list)
+    for trip in (trip for trip in trips if trip.id in causes):
+        misfits[causes[trip.id]].append(trip)
+    return [trip for trip in trips if trip.id not in causes], dict(misfits)
+
+
+def lay_out(
+    trips: Sequence[Trip], stations: Stations, transfers: Collection[tuple[str, str]]
+) -> Layout:
+    named = [_by_station(trip, stations) for trip in trips]
+    closing = closing_calls(named, sequels_of(named, transfers))
+    named = [t._replace(calls=(*t.calls, closing[t.id])) if t.id in closing else t for t in named]
+    by_pattern = defaultdict(list)
+    for trip in named:
+        by_pattern[pattern_of(trip)].append(trip)
+    places = {stop.name: stop.place for stop in stations.of_stop.values()}
+    placed = _placed(
+        by_pattern, partial(is_far_side, sequels=sequels_of(named, transfers), places=places)
+    )
+    runs: dict[tuple[Node, Node], int] = {}
+    traffic: Counter[Node] = Counter()
+    for pattern, (is_down, nodes) in placed.items():
+        seconds = [
+            max(b.arrival - a.departure, 1) for a, b in pairwise(by_pattern[pattern][0].calls)
+        ]
+        for pair, run in zip(pairwise(nodes), seconds[:: 1 if is_down else -1], strict=True):
+            runs[pair] = min(runs.get(pair, run), run)
+        traffic.update(dict.fromkeys(nodes, len(by_pattern[pattern])))
+    ordering = Ordering(runs, traffic)
+    columns = {node: column for column, node in enumerate(ordering.nodes)}
+    sections = {section for pair in runs for section in pairwise(ordering.way(*pair))}
+    laid = [
+        Laid(trip, *_train(own, placed[pattern_of(own)], ordering, columns))
+        for trip, own in zip(trips, named, strict=True)
+    ]
+    laid.sort(key=lambda each: (not each.train.is_down, each.train.departures[0], each.train.id))
+    lengths = {(columns[a], columns[b]): ordering.length(a, b) for a, b in sections}
+    return Layout([name for name, _ in ordering.nodes], lengths, laid, list(closing))
+
+
+def _placed(
+    by_pattern: Mapping[Pattern, Sequence[Trip]], is_far: "partial[bool]"
+) -> dict[Pattern, Placed]:
+    """Down is the feed's direction 0."""
+    ranked = sorted(by_pattern, key=lambda each: -len(by_pattern[each]) * len(each))
+    placed = place(ranked, {each: own[0].direction_id for each, own in by_pattern.items()}, is_far)
     votes = Counter(
-        is_down == (trip.direction_id == "0")
-        for pattern, is_down in down.items()
+        way.is_down == (trip.direction_id == "0")
+        for pattern, way in placed.items()
         for trip in by_pattern[pattern]
         if trip.direction_id
     )
-    if votes[False] > votes[True]:  # so that down is the feed's direction 0
-        down = {pattern: not is_down for pattern, is_down in down.items()}
-    runs = {(station_calls(by_pattern[p][0], stations), is_down) for p, is_down in down.items()}
-    return Layout(_positions(runs), [t for p in down for t in by_pattern[p]], dict(misfits))
+    if votes[False] <= votes[True]:
+        return placed
+    return {each: Placed(not way.is_down, way.nodes[::-1]) for each, way in placed.items()}
 
 
-def station_calls(trip: Trip, stations: Stations) -> tuple[Call, ...]:
-    """The trip's calls by station name. Calls in a row at one station become one."""
+def _by_station(trip: Trip, stations: Stations) -> Trip:
+    """With its calls by station name. Calls in a row at one station become one."""
     calls: list[Call] = []
     for call in trip.calls:
         name = stations.of_stop[call.stop].name
@@ -59,87 +111,31 @@ def station_calls(trip: Trip, stations: Stations) -> tuple[Call, ...]:
             calls[-1] = Call(name, calls[-1].arrival, call.departure, *flags)
         else:
             calls.append(call._replace(stop=name))
-    return tuple(calls)
+    return trip._replace(calls=tuple(calls))
 
 
-def trains_of(layout: Layout, stations: Stations) -> list[Train]:
-    """One train a trip. It passes the stations that it has no call at, at times in proportion."""
-    index = {name: station for station, name in enumerate(layout.positions)}
-    position = list(layout.positions.values())
-    trains = []
-    for trip in layout.trips:
-        calls = {index[call.stop]: call for call in station_calls(trip, stations)}
-        first, *_, last = calls
-        step = 1 if last > first else -1
-        for left, reached in pairwise(list(calls)):
-            leaves, run = calls[left].departure, calls[reached].arrival - calls[left].departure
-            for station in range(left + step, reached, step):
-                share = (position[station] - position[left]) / (position[reached] - position[left])
-                time = leaves + round(share * run)
-                calls[station] = Call("", time, time, pickup=1, drop_off=1)
-        span = range(first, last + step, step)
-        arrivals, departures = [calls[s].arrival for s in span], [calls[s].departure for s in span]
-        passes = [station for station in span[1:-1] if calls[station].passes]
-        trains.append(Train(trip.id, span, arrivals, departures, passes))
-    return trains
-
-
-def _directions(ranked: Sequence[Pattern]) -> dict[Pattern, bool]:
-    """Whether each pattern that fits runs down. One that does not may fit once others are in."""
-    down: dict[Pattern, bool] = {}
-    sections: set[tuple[str, str]] = set()
-    placed = -1
-    while placed < len(down):
-        placed = len(down)
-        for pattern in ranked:
-            for is_down in (True, False):
-                if pattern in down:
-                    break
-                grown = sections | set(pairwise(pattern if is_down else pattern[::-1]))
-                if grown == sections or _is_one_line(grown):
-                    down[pattern], sections = is_down, grown
-    return down
-
-
-def _is_one_line(sections: set[tuple[str, str]]) -> bool:
-    """One first station, one last, and no way back."""
-    left, reached = {a for a, _ in sections}, {b for _, b in sections}
-    if len(left - reached) != 1 or len(reached - left) != 1:
-        return False
-    try:
-        _sorter(sections).prepare()
-    except CycleError:
-        return False
-    return True
-
-
-def _sorter(sections: Iterable[tuple[str, str]]) -> TopologicalSorter[str]:
-    sorter: TopologicalSorter[str] = TopologicalSorter()
-    for before, after in sections:
-        sorter.add(after, before)
-    return sorter
-
-
-def _misfit_cause(pattern: Pattern, placed: Mapping[Pattern, bool]) -> str:
-    on_line = {name for fitting in placed for name in fitting}
-    off_line = [name for name in pattern if name not in on_line]
-    ends = sorted({pattern[0], pattern[-1]})
-    if len(off_line) == len(pattern):
-        return f"run on a separate piece, between {ends[0]} and {ends[1]}"
-    if branch_ends := [name for name in ends if name in off_line]:
-        return f"run on a branch, to or from {branch_ends[0]}"
-    return f"run a loop between {ends[0]} and {ends[1]}, calling in another order"
-
-
-def _positions(runs: Iterable[tuple[Sequence[Call], bool]]) -> dict[str, int]:
-    """The longest chain of sections to each station, so that positions rise along every trip."""
-    before: defaultdict[str, dict[str, int]] = defaultdict(dict)
-    for calls, is_down in runs:
-        for left, reached in pairwise(calls):
-            a, b = (left.stop, reached.stop) if is_down else (reached.stop, left.stop)
-            seconds = max(reached.arrival - left.departure, 1)
-            before[b][a] = min(before[b].get(a, seconds), seconds)
-    positions: dict[str, int] = {}
-    for name in _sorter((a, b) for b in before for a in before[b]).static_order():
-        positions[name] = max((positions[a] + run for a, run in before[name].items()), default=0)
-    return dict(sorted(positions.items(), key=lambda item: (item[1], item[0])))
+def _train(
+    trip: Trip, placed: Placed, ordering: Ordering, columns: Mapping[Node, int]
+) -> tuple[Train, dict[int, Call]]:
+    """It passes the stations that it has no call at, at times in proportion."""
+    step = 1 if placed.is_down else -1
+    made = dict(zip(placed.nodes[::step], trip.calls, strict=True))
+    calls = dict(made)
+    for pair in pairwise(placed.nodes):
+        way = ordering.way(*pair)
+        if len(way) > 2:
+            left, reached = (made[node] for node in pair[::step])
+            along = list(accumulate([ordering.length(*each) for each in pairwise(way)][::step]))
+            for node, distance in zip(way[::step][1:-1], along, strict=False):
+                share = distance / max(along[-1], 1)
+                time = left.departure + round(share * (reached.arrival - left.departure))
+                calls[node] = Call("", time, time, pickup=1, drop_off=1)
+    nodes = sorted(calls, key=columns.__getitem__)[::step]
+    train = Train(
+        trip.id,
+        [columns[node] for node in nodes],
+        [calls[node].arrival for node in nodes],
+        [calls[node].departure for node in nodes],
+        [columns[node] for node in nodes[1:-1] if calls[node].passes],
+    )
+    return train, {columns[node]: call for node, call in made.items()}

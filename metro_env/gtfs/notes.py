@@ -40,6 +40,24 @@ def choice_notes(
         yield f"Left out: {len(copies)} trips that copy the stops and times of others ({ids})."
 
 
+def shape_notes(line: Line) -> Iterator[str]:
+    names, track = line.station_names, line.track
+    if track.has_repeats:
+        again = listed(dict.fromkeys(name for name in names if names.count(name) > 1), 4)
+        yield f"It has {track.shape}: trains come back to {again}, so the stations list it again."
+    if line.timetable.has_gaps:
+        yield f"It has branches, which part at {listed(names[s] for s in track.junctions)}."
+    if len(line.depots) > 1:
+        yield f"It is in {len(line.depots)} separate pieces, and each gets a depot."
+    if line.source and line.source.closed:
+        yield (
+            f"{len(line.source.closed)} trips end one station before their vehicle's next trip "
+            "starts, so each was given a last call there. An export leaves it out again."
+        )
+    if run_ons := dict.fromkeys(station.name for station in line.stations if station.run_on):
+        yield f"Vehicles run on from one trip to the next at {listed(run_ons)}."
+
+
 def describe_misfits(misfits: Mapping[str, Sequence[Trip]], most_ids: int) -> list[str]:
     return [
         f"{len(trips)} of its trips {cause} ({listed((trip.id for trip in trips), most_ids)})"
@@ -90,7 +108,7 @@ def heading(notes: Sequence[str], misfits: Mapping[str, Sequence[Trip]]) -> str:
     return "\n".join(["Imported from a GTFS feed. Durations are in seconds.", *notes, *left_out])
 
 
-def assumptions(line: Line, stations: Stations, turns: Turns, depot_site: int) -> Comments:
+def assumptions(line: Line, stations: Stations, turns: Turns, homes: Sequence[int]) -> Comments:
     rule = line.frequency.down_start
     comments: dict[tuple[str | int, ...], str] = {
         ("objective",): "Assumed: the aim is to own the fewest vehicles.",
@@ -100,7 +118,8 @@ def assumptions(line: Line, stations: Stations, turns: Turns, depot_site: int) -
         ("timetable",): f"As published. {INTERPOLATED}",
         ("gtfs",): "The feed's own ids, which export-gtfs writes back.",
         ("depots",): "Assumed, since a feed shows no depots: one depot serves every station "
-        f"where a trip starts or ends. It stands at {line.stations[depot_site].name}, the site "
+        "that it can reach where a trip starts or ends. It stands at "
+        f"{' or '.join(line.stations[home].name for home in homes)}, the site "
         "that suits the timetable best. Access is the running time from there, and layover "
         "keeps a turn by way of the depot from beating the least turnaround.",
         ("stations",): "In down order. Platforms are merged by parent_station, by name, or when "
@@ -108,7 +127,8 @@ def assumptions(line: Line, stations: Stations, turns: Turns, depot_site: int) -
         "where the feed turns a train; add turns_to wherever else the track allows one.",
     }
     for station, name in enumerate(line.station_names):
-        if notes := _station_notes(station, stations.other_names[name], turns):
+        notes = _station_notes(station, stations.other_names[name], turns)
+        if notes and line.track.sites[station] == station:
             comments["stations", station] = "\n".join(notes)
     return comments
 
@@ -141,4 +161,9 @@ def _station_notes(station: int, other_names: Sequence[str], turns: Turns) -> li
             )
     elif station in turns.turnbacks:
         notes.append("Inferred turnback: trips end here, and others start back soon after.")
+    if station in turns.run_ons:
+        notes.append(
+            "Inferred: trips end here, and their vehicles go on in the same direction. "
+            + ("run_on is the operator's." if turns.are_operators else "run_on is assumed.")
+        )
     return notes

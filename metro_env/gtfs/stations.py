@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 from metro_env.errors import InputError
@@ -15,6 +15,9 @@ from metro_env.messages import folded
 NEAR_METRES = 200
 _LOOSELY_NEAR_METRES = 600  # for stops with one name, and a terminal's two sides
 _METRES_A_DEGREE = 111_200
+
+
+Place = tuple[float, float]  # latitude and longitude
 
 
 class Stations(NamedTuple):
@@ -35,10 +38,20 @@ def merge_stops(trips: Sequence[Trip], stops: Mapping[str, Stop]) -> Stations:
     within_limit(len(uses), 2 * MAX_STATIONS, "stops")
     never_left = set(uses) - {parents[stop] for pattern in patterns for stop in pattern[:-1]}
     never_reached = set(uses) - {parents[stop] for pattern in patterns for stop in pattern[1:]}
+    neighbours = {frozenset(map(parents.get, pair)) for own in patterns for pair in pairwise(own)}
+
+    def are_apart(a: Stop, b: Stop) -> bool:
+        """A trip calls at both, and has not come round to another platform of one station."""
+        is_one = folded(a.name) == folded(b.name) or (
+            {a, b} & never_left and {a, b} & never_reached
+        )
+        comes_round = is_one and {a, b} not in neighbours and _metres(a, b, math.inf) <= NEAR_METRES
+        return bool(callers[a] & callers[b]) and not comes_round
+
     groups = {stop: [stop] for stop in uses}
     for a, b in _near_pairs(list(uses), never_left, never_reached):
-        if not any(callers[x] & callers[y] for x in groups[a] for y in groups[b]):
-            joined = sorted(groups[a] + groups[b], key=lambda s: (-uses[s], len(s.name), s.id))
+        if not any(are_apart(x, y) for x in groups[a] for y in groups[b] if x not in groups[b]):
+            joined = sorted({*groups[a], *groups[b]}, key=lambda s: (-uses[s], len(s.name), s.id))
             groups.update(dict.fromkeys(joined, joined))
     stations = _named_apart([group[0] for stop, group in groups.items() if stop == group[0]])
     other_names = {
@@ -62,16 +75,20 @@ def _near_pairs(
     for a, b in combinations(stops, 2):
         one_name = folded(a.name) == folded(b.name)
         terminal = bool({a, b} & never_left and {a, b} & never_reached)
-        unplaced = 0 if one_name else math.inf
-        metres = _metres(a.place, b.place) if a.place and b.place else unplaced
+        metres = _metres(a, b, unplaced=0 if one_name else math.inf)
         if metres <= (_LOOSELY_NEAR_METRES if one_name or terminal else NEAR_METRES):
             pairs.append(((not one_name, metres), (a, b)))
     return [pair for _, pair in sorted(pairs, key=lambda ranked: ranked[0])]
 
 
-def _metres(a: tuple[float, float], b: tuple[float, float]) -> float:
-    east = (a[1] - b[1]) * math.cos(math.radians(a[0]))
-    return math.hypot(a[0] - b[0], east) * _METRES_A_DEGREE
+def offset(start: Place, end: Place) -> tuple[float, float]:
+    """In metres, north and east."""
+    east = (end[1] - start[1]) * math.cos(math.radians(start[0]))
+    return (end[0] - start[0]) * _METRES_A_DEGREE, east * _METRES_A_DEGREE
+
+
+def _metres(a: Stop, b: Stop, unplaced: float) -> float:
+    return math.hypot(*offset(a.place, b.place)) if a.place and b.place else unplaced
 
 
 def _named_apart(stations: Sequence[Stop]) -> dict[Stop, Stop]:

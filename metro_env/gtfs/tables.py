@@ -16,7 +16,14 @@ from metro_env.files.text import known_encoding, marked_encoding, not_unicode
 from metro_env.messages import at, tidied
 
 _NEEDED = ("routes.txt", "trips.txt", "stops.txt", "stop_times.txt")
-_READ = (*_NEEDED, "agency.txt", "calendar.txt", "calendar_dates.txt", "frequencies.txt")
+_READ: tuple[str, ...] = (
+    *_NEEDED,
+    "agency.txt",
+    "calendar.txt",
+    "calendar_dates.txt",
+    "frequencies.txt",
+)
+_READ += ("transfers.txt",)
 _WITH_DESCRIPTIONS = ("agency.txt", "routes.txt", "stops.txt")  # which may hold line breaks
 _DAMAGED = (OSError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError)
 

@@ -1,11 +1,10 @@
-"""What a feed shows about turning: the operator's turns, the windows and the turnbacks."""
+"""What a feed shows about connections: the operator's, the windows and the turnbacks."""
 
 import math
 import statistics
 from bisect import bisect_left
-from collections import defaultdict, deque
-from collections.abc import Sequence
-from dataclasses import replace
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,39 +14,106 @@ from metro_env.line import Line, Range
 from metro_env.operators import Blocks
 from metro_env.plan import Connection
 from metro_env.problem import Problem
+from metro_env.stands import with_longer_stands
 from metro_env.timetable import DIRECTIONS, Direction, Timetable
+from metro_env.track import Track
 
 LONGEST_STAND = 1800  # a longer gap in a block is read as a depot visit
 USUAL_TURNAROUND = Range(180, 600)  # without blocks: the least, and a floor for the longest
 
 _SLOWEST_LEAST = 900  # a quickest turn that is longer says only that vehicles had time to spare
 _LONGER_STANDS = (900, 1200, 1500, 1800, 2400, 3000, 3600)
+_AT_ONCE = Range(0, 30)  # without blocks, trips that follow so closely are one train
 
 
 class Turns(NamedTuple):
+    """Stations are sites."""
+
     window: Range  # the line's
     windows: dict[int, Range]  # station -> its own
+    run_ons: dict[int, Range]
     turnbacks: dict[int, tuple[Direction, ...]]
-    connections: list[Connection]  # the operator's, or else first in, first out
-    observed: dict[int, list[int]]  # station -> the seconds that the operator's turns take
+    connections: list[Connection]  # first in, first out, unless they are the operator's
+    observed: dict[int, list[int]]  # station -> the seconds that the operator's reversals take
+    are_operators: bool
 
 
-def infer_turns(timetable: Timetable, blocks: Blocks, least: int | None = None) -> Turns:
-    """``least`` is the shortest turnaround to assume where no block shows one."""
-    connections = [
-        Connection(arriving, leaving, int(timetable.last[arriving]))
-        for trains in blocks.values()
-        for arriving, leaving in pairwise(trains)
-        if timetable.last[arriving] == timetable.first[leaving]
-        and timetable.down[arriving] != timetable.down[leaving]
-        and 0 <= gap(timetable, arriving, leaving) <= LONGEST_STAND
-    ]
-    if not connections or 2 * sum(map(len, blocks.values())) < len(timetable):
-        return _assumed_turns(timetable, USUAL_TURNAROUND.min if least is None else least)
-    observed = defaultdict(list)
-    for arriving, leaving, station in connections:
-        observed[station].append(gap(timetable, arriving, leaving))
-    ending = np.bincount(timetable.last)
+class _Side(NamedTuple):
+    """A station, and a direction there."""
+
+    site: int
+    down: bool
+
+
+class Ends:
+    """Where and when the trains begin and end."""
+
+    def __init__(self, timetable: Timetable, track: Track) -> None:
+        self.times, self.track, everyone = timetable, track, np.arange(len(timetable))
+        self.ends, self.starts = (
+            list(map(_Side, track.sites[columns].tolist(), heading(everyone, columns).tolist()))
+            for columns, heading in (
+                (timetable.last, track.arrives_down),
+                (timetable.first, track.leaves_down),
+            )
+        )
+        self._ending: defaultdict[_Side, list[int]] = defaultdict(list)
+        self._starting: defaultdict[_Side, list[int]] = defaultdict(list)
+        for train in np.argsort(timetable.last_arrivals, kind="stable").tolist():
+            self._ending[self.ends[train]].append(train)
+        for train in np.argsort(timetable.first_departures, kind="stable").tolist():
+            self._starting[self.starts[train]].append(train)
+
+    def stand(self, arriving: int, leaving: int) -> int:
+        return int(self.times.first_departures[leaving] - self.times.last_arrivals[arriving])
+
+    def connections(self, pairs: Iterable[tuple[int, int]]) -> list[Connection]:
+        """Those of these pairs of trains that can be one."""
+        return [
+            Connection(arriving, leaving, int(self.times.last[arriving]))
+            for arriving, leaving in pairs
+            if self.ends[arriving].site == self.starts[leaving].site
+            and 0 <= self.stand(arriving, leaving) <= LONGEST_STAND
+        ]
+
+    def runs_on(self, connection: Connection) -> bool:
+        return self.ends[connection.arriving] == self.starts[connection.leaving]
+
+    def stands(self, connections: Iterable[Connection]) -> dict[int, list[int]]:
+        stands = defaultdict(list)
+        for arriving, leaving, _ in connections:
+            stands[self.ends[arriving].site].append(self.stand(arriving, leaving))
+        return dict(stands)
+
+    def sides(self, *, running_on: bool) -> dict[_Side, tuple[list[int], list[int]]]:
+        """The trains that end on each, and those that their vehicles could go on as."""
+        return {
+            side: (own, self._starting[side._replace(down=side.down == running_on)])
+            for side, own in self._ending.items()
+        }
+
+
+def infer_turns(
+    ends: Ends, blocks: Blocks, seated: Sequence[tuple[int, int]], least: int | None = None
+) -> Turns:
+    """``least`` is the shortest turnaround to assume where no block shows one.
+
+    In the ``seated`` pairs of trains, the feed says that passengers stay on board.
+    """
+    made = ends.connections(pair for trains in blocks.values() for pair in pairwise(trains))
+    run_ons = {
+        site: Range(min(seconds), max(*seconds, min(seconds) + 60))
+        for site, seconds in ends.stands(
+            filter(ends.runs_on, made + ends.connections(seated))
+        ).items()
+    }
+    if not made or 2 * sum(map(len, blocks.values())) < len(ends.times):
+        return _assumed_turns(ends, run_ons, USUAL_TURNAROUND.min if least is None else least)
+    observed = ends.stands(each for each in made if not ends.runs_on(each))
+    for side, (_, onward) in ends.sides(running_on=True).items() if ends.track.has_repeats else ():
+        if run_ons and onward and side.site not in observed:  # a circle's other changeovers
+            run_ons.setdefault(side.site, max(run_ons.values()))
+    ending = Counter(side.site for side in ends.ends)
     shown = {
         station: min(seconds)
         for station, seconds in observed.items()
@@ -55,87 +121,86 @@ def infer_turns(timetable: Timetable, blocks: Blocks, least: int | None = None) 
     }
     if least is None:
         least = statistics.median_high(shown.values() or [USUAL_TURNAROUND.min])
-    longest = max(least, *(max(seconds) for seconds in observed.values()))
+    longest = max([least, *map(max, observed.values())] + [USUAL_TURNAROUND.max] * (not observed))
     longest += 60 * (longest in (least, *shown.values()))  # or a window would have no width
     windows = {
         station: Range(shown.get(station, min(least, *seconds)), longest)
         for station, seconds in observed.items()
     }
-    turnbacks = _turnbacks(timetable, connections)
-    return Turns(Range(least, longest), windows, turnbacks, connections, dict(observed))
+    turnbacks = _turnbacks(ends, made, run_ons)
+    return Turns(Range(least, longest), windows, run_ons, turnbacks, made, observed, True)
 
 
 def with_long_enough_stands(line: Line) -> Line:
-    """Raise the longest turnaround, up to an hour, as far as that shrinks the full-length fleet."""
-
-    def standing(longest: int) -> Line:
-        def widened(window: Range) -> Range:
-            return window._replace(max=max(window.max, longest))
-
-        stations = (
-            replace(s, turnaround=s.turnaround and widened(s.turnaround)) for s in line.stations
-        )
-        return replace(line, turnaround=widened(line.turnaround), stations=tuple(stations))
+    """Raise the longest stand, up to an hour, as far as that shrinks the full-length fleet."""
 
     def fleet(candidate: Line) -> int:
         problem = Problem(candidate, full_length_only=True)
         return problem.plan(problem.first_in_first_out()).fleet
 
-    longer = (standing(longest) for longest in _LONGER_STANDS if longest > line.turnaround.max)
+    shortest = min([line.turnaround.max, *(s.run_on.max for s in line.stations if s.run_on)])
+    longer = (with_longer_stands(line, each) for each in _LONGER_STANDS if each > shortest)
     return min([line, *longer], key=fleet)
 
 
-def gap(timetable: Timetable, arriving: int, leaving: int) -> int:
-    return int(timetable.first_departures[leaving] - timetable.last_arrivals[arriving])
+def _assumed_turns(ends: Ends, shown: dict[int, Range], least: int) -> Turns:
+    """Vehicles run on round a circle, and where nearly every trip is followed at once."""
+    run_ons, connections = dict(shown), []
+    for side, trains in ends.sides(running_on=True).items():
+        window = shown.get(side.site, _AT_ONCE)
+        is_circle = ends.track.has_repeats and 2 * len(trains[1]) >= len(trains[0])
+        if is_circle and side.site not in shown:
+            window = _wide_enough(ends, [trains], 0)
+        made = _first_in_first_out(ends, window, *trains)
+        if is_circle or side.site in shown or len(made) > 0.9 * len(trains[0]):
+            run_ons[side.site] = max(run_ons.get(side.site, window), window)
+            connections += made
+    ended, started = ({each[k] for each in connections} for k in range(2))
+    sides = [
+        ([t for t in arrivals if t not in ended], [t for t in departures if t not in started])
+        for arrivals, departures in ends.sides(running_on=False).values()
+    ]
+    window = _wide_enough(ends, sides, least)
+    connections += [c for side in sides for c in _first_in_first_out(ends, window, *side)]
+    return Turns(
+        window, {}, run_ons, _turnbacks(ends, connections, run_ons), connections, {}, False
+    )
 
 
-def _assumed_turns(timetable: Timetable, least: int) -> Turns:
-    """The window is wide enough for 19 arrivals in 20 to take the next train back."""
-    sides = _turning_sides(timetable)
+def _wide_enough(ends: Ends, sides: Iterable[tuple[list[int], list[int]]], least: int) -> Range:
+    """For 19 arrivals in 20 to take the next train."""
     waits = []
     for arrivals, departures in sides:
-        times = timetable.first_departures[departures].tolist()
-        for arrives in timetable.last_arrivals[arrivals].tolist():
+        times = ends.times.first_departures[departures].tolist()
+        for arrives in ends.times.last_arrivals[arrivals].tolist():
             following = bisect_left(times, arrives + least)
             if following < len(times) and times[following] - arrives <= LONGEST_STAND:
                 waits.append(times[following] - arrives)
     needed = math.ceil(np.quantile(waits, 0.95) / 60) * 60 if waits else 0
-    window = Range(least, max(needed, least + USUAL_TURNAROUND.max - USUAL_TURNAROUND.min))
-    connections = [c for side in sides for c in _first_in_first_out(timetable, window, *side)]
-    return Turns(window, {}, _turnbacks(timetable, connections), connections, {})
-
-
-def _turning_sides(timetable: Timetable) -> list[tuple[list[int], list[int]]]:
-    """For each station and direction: the trains that end there, and opposite ones that start."""
-    sides: defaultdict[tuple[int, bool], tuple[list[int], list[int]]]
-    sides = defaultdict(lambda: ([], []))
-    for train in np.argsort(timetable.last_arrivals, kind="stable").tolist():
-        sides[timetable.last[train], timetable.down[train]][0].append(train)
-    for train in np.argsort(timetable.first_departures, kind="stable").tolist():
-        sides[timetable.first[train], not timetable.down[train]][1].append(train)
-    return list(sides.values())
+    return Range(least, max(needed, least + USUAL_TURNAROUND.max - USUAL_TURNAROUND.min))
 
 
 def _first_in_first_out(
-    timetable: Timetable, window: Range, arrivals: Sequence[int], departures: Sequence[int]
+    ends: Ends, window: Range, arrivals: Sequence[int], departures: Sequence[int]
 ) -> list[Connection]:
     waiting, connections = deque(arrivals), []
     for leaving in departures:
-        while waiting and gap(timetable, waiting[0], leaving) > window.max:
+        while waiting and ends.stand(waiting[0], leaving) > window.max:
             waiting.popleft()
-        if waiting and gap(timetable, waiting[0], leaving) >= window.min:
-            connections.append(Connection(waiting.popleft(), leaving, timetable.first[leaving]))
+        if waiting and ends.stand(waiting[0], leaving) >= window.min:
+            arriving = waiting.popleft()
+            connections.append(Connection(arriving, leaving, int(ends.times.last[arriving])))
     return connections
 
 
 def _turnbacks(
-    timetable: Timetable, connections: Sequence[Connection]
+    ends: Ends, connections: Sequence[Connection], run_ons: dict[int, Range]
 ) -> dict[int, tuple[Direction, ...]]:
-    """The stations along the line where a vehicle turns, and the directions it leaves in."""
-    seen = {(int(c.station), timetable.direction(c.leaving)) for c in connections}
-    inner = range(1, timetable.arrivals.shape[1] - 1)
+    """The stations short of a line's end where a vehicle reverses, and the ways that it leaves."""
+    seen = {ends.starts[each.leaving] for each in connections if not ends.runs_on(each)}
+    through = {low for low, _ in ends.track.links} & {high for _, high in ends.track.links}
     return {
-        station: tuple(way for way in DIRECTIONS if (station, way) in seen)
-        for station, _ in sorted(seen)
-        if station in inner
+        site: tuple(way for way in DIRECTIONS if (site, way == "down") in seen)
+        for site, _ in sorted(seen)
+        if site in run_ons or not through.isdisjoint(ends.track.columns_of(site))
     }

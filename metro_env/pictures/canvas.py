@@ -24,6 +24,7 @@ COLORS = {
     "ink": "#1b2532",
     "muted": "#5f6b7a",
     "rule": "#e2e6eb",
+    "band": "#f5f7fa",
 }
 
 _MAIN_FONT = "DejaVu Sans"  # ships with matplotlib

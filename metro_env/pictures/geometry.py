@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from metro_env.clock import format_clock
 from metro_env.errors import InputError
 from metro_env.plan import Plan
-from metro_env.timetable import OUTSIDE_SPAN, Timetable
 from metro_env.violation import Violation
 
 FloatArray = NDArray[np.float64]
@@ -23,7 +22,7 @@ class Spot(NamedTuple):
 
 
 class Turn(NamedTuple):
-    """A connection. Its two stations differ only in an invalid plan."""
+    """A connection. Its stations differ where the line lists one again, or in an invalid plan."""
 
     arriving: int
     leaving: int
@@ -34,31 +33,23 @@ class Turn(NamedTuple):
 
 def drawable(plan: Plan) -> Plan:
     """An invalid plan can start or end a train where it has no time: move that into its span."""
-    low, high = np.sort([plan.timetable.first, plan.timetable.last], axis=0)
-    return replace(plan, starts=plan.starts.clip(low, high), ends=plan.ends.clip(low, high))
-
-
-def station_heights(timetable: Timetable) -> FloatArray:
-    """From 0 to 1 in down order, spaced by run time, but never so close that names collide."""
-    arrivals, departures = timetable.arrivals, timetable.departures
-    runs = np.where(
-        timetable.down[:, None],
-        arrivals[:, 1:] - departures[:, :-1],
-        arrivals[:, :-1] - departures[:, 1:],
+    times, trains = plan.timetable, np.arange(plan.trains)
+    low, high = np.sort([times.first, times.last], axis=0)
+    starts, ends = (
+        np.where(times.arrivals[trains, own.clip(low, high)] < 0, whole, own.clip(low, high))
+        for own, whole in ((plan.starts, times.first), (plan.ends, times.last))
     )
-    scheduled = (arrivals[:, 1:] != OUTSIDE_SPAN) & (arrivals[:, :-1] != OUTSIDE_SPAN)
-    lengths = (runs * scheduled).sum(axis=0) / np.maximum(scheduled.sum(axis=0), 1)
-    usual = max(float(np.median(lengths)), 1.0)
-    heights: FloatArray = np.concatenate([[0], np.cumsum(lengths.clip(0.95 * usual, 1.8 * usual))])
-    return heights / float(heights[-1])
+    return replace(plan, starts=starts, ends=ends)
 
 
 def key_stations(plan: Plan) -> list[int]:
-    """The line's ends, its turnbacks, and wherever a train starts or ends, in down order."""
-    stations, times = plan.line.stations, plan.timetable
+    """The line's ends, junctions and turnbacks, and where trains start or end, in down order."""
+    stations, times, sites = plan.line.stations, plan.timetable, plan.track.sites
     used = np.concatenate([times.first, times.last, plan.starts, plan.ends]).tolist()
     turnbacks = [s for s, station in enumerate(stations) if station.turns_to]
-    return sorted({0, len(stations) - 1, *used, *turnbacks})
+    key = {0, len(stations) - 1, *used, *turnbacks, *plan.track.junctions}
+    key_sites = {sites[s] for s in key if 0 <= s < len(sites)}
+    return [s for s, site in enumerate(sites) if site in key_sites]
 
 
 def start_of(plan: Plan, train: int) -> Spot:

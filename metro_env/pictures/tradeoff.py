@@ -10,7 +10,8 @@ from metro_env.errors import InputError
 from metro_env.goal import count_in_words
 from metro_env.pictures.canvas import COLORS, label_text, new_figure, picture_suffix, save_figure
 from metro_env.pictures.diagram import draw_excerpt
-from metro_env.pictures.geometry import Turn, clock, station_heights, time_range, turns
+from metro_env.pictures.geometry import Turn, clock, time_range, turns
+from metro_env.pictures.rows import rows_of
 from metro_env.plan import Plan
 
 if TYPE_CHECKING:
@@ -95,7 +96,7 @@ def _draw_short_turns(part: "SubFigure", plan: Plan, short_turns: list[Turn]) ->
     turn = min(short_turns, key=lambda each: each.arrival.time)
     begins = max(time_range(plan)[0], turn.arrival.time - _EXCERPT_SECONDS // 3)
     axes = draw_excerpt(part, plan, (begins, begins + _EXCERPT_SECONDS))
-    height = station_heights(times)[turn.arrival.station]
+    height = rows_of(plan).heights[turn.arrival.station]
     skipped = times.last_arrivals[turn.arriving] - turn.arrival.time
     skipped += turn.departure.time - times.first_departures[turn.leaving]
     axes.annotate(

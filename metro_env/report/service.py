@@ -1,12 +1,14 @@
 """What passengers get: trains per hour and the longest wait, by section and by station."""
 
-from itertools import pairwise
+from collections import defaultdict
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
 from metro_env.plan import Plan
-from metro_env.timetable import DIRECTIONS, BoolArray, Direction, IntArray, Timetable
+from metro_env.timetable import OUTSIDE_SPAN, Direction, IntArray
+from metro_env.track import Section
 
 
 class Service(NamedTuple):
@@ -38,17 +40,22 @@ class StationWait(NamedTuple):
     rise_begins: int
 
 
-def station_waits(plan: Plan) -> list[list[StationWait | None]]:
+def station_waits(plan: Plan) -> dict[str, list[StationWait | None]]:
     """By station, down and up. None where fewer than two trains leave."""
-    stations = range(len(plan.line.stations))
-    return [[_station_wait(plan, station, step) for step in (1, -1)] for station in stations]
+    times, sites = plan.timetable, plan.track.sites
+    trains, columns = np.nonzero(times.stops & (times.following != OUTSIDE_SPAN))
+    leaves, down = times.departures[trains, columns], plan.track.leaves_down(trains, columns)
+    is_run = plan.runs_from(trains, columns)
+    waits: dict[str, list[StationWait | None]] = {}
+    for site in dict.fromkeys(sites.tolist()):
+        both = [(sites[columns] == site) & way for way in (down, ~down)]
+        waits[plan.line.stations[site].name] = [
+            _station_wait(np.sort(leaves[own]), np.sort(leaves[own & is_run])) for own in both
+        ]
+    return waits
 
 
-def _station_wait(plan: Plan, station: int, step: int) -> StationWait | None:
-    times, section = plan.timetable, range(station, station + step, step)
-    scheduled = _covering(times, times.first, times.last, section) & times.stops[:, station]
-    running = scheduled & _covering(times, plan.starts, plan.ends, section)
-    due, leaves = (np.sort(times.departures[trains, station]) for trains in (scheduled, running))
+def _station_wait(due: IntArray, leaves: IntArray) -> StationWait | None:
     if len(due) < 2 or not len(leaves):
         return None
     leaves = np.append(due[0], leaves)  # whoever came for a first train that was cut waits too
@@ -66,45 +73,42 @@ def service_hours(plan: Plan) -> range:
     return range(times.first_departures.min() // 3600, times.departures.max() // 3600 + 1)
 
 
-def stretches(plan: Plan, limits: list[int]) -> list[Stretch]:
-    """``limits`` are stations in down order, and include all where a train starts or ends."""
-    times, names, hours = plan.timetable, plan.line.station_names, service_hours(plan)
+def stretches(plan: Plan, limits: Collection[int]) -> list[Stretch]:
+    """``limits`` are stations, and include all where a train starts or ends, or branches part."""
+    names, hours, sections = plan.line.station_names, service_hours(plan), plan.track.sections()
+    onward = defaultdict(list)
+    for section in sections:
+        onward[section.start].append(section)
     found = []
-    for direction in DIRECTIONS:
-        step = 1 if direction == "down" else -1
-        for entry, leave in pairwise(limits[::step]):
-            stations = range(entry, leave, step)
-            scheduled = _covering(times, times.first, times.last, stations)
-            planned = scheduled & _covering(times, plan.starts, plan.ends, stations)
-            if scheduled.any():
-                both = (
-                    _service(times, t, scheduled, stations, hours) for t in (planned, scheduled)
-                )
-                found.append(Stretch(direction, names[entry], names[leave], *both))
-    return found
+    for first in (section for section in sections if section.start in limits):
+        chain = [first]
+        while chain[-1].end not in limits:
+            after = plan.timetable.following[chain[-1].trains[0], chain[-1].exits[0]]
+            chain += [each for each in onward[chain[-1].end] if each.end == plan.track.sites[after]]
+        is_down = plan.track.leaves_down(first.trains[:1], first.entries[:1])[0]
+        both = (_service(plan, chain, hours, as_planned=each) for each in (True, False))
+        stretch = Stretch(
+            "down" if is_down else "up", names[first.start], names[chain[-1].end], *both
+        )
+        column = int(first.exits[0] if plan.timetable.down[first.trains[0]] else first.entries[0])
+        found.append(((not is_down, column if is_down else -column), stretch))
+    return [stretch for _, stretch in sorted(found, key=lambda each: each[0])]
 
 
-def _covering(times: Timetable, starts: IntArray, ends: IntArray, stations: range) -> BoolArray:
-    step = stations.step
-    over = (starts * step <= stations.start * step) & (ends * step >= stations.stop * step)
-    covering: BoolArray = over & (times.down == (step > 0))
-    return covering
-
-
-def _service(
-    times: Timetable, running: BoolArray, scheduled: BoolArray, stations: range, hours: range
-) -> Service:
-    enters = times.departures[:, stations.start]
+def _service(plan: Plan, chain: list[Section], hours: range, *, as_planned: bool) -> Service:
+    times, waits = plan.timetable, np.zeros(len(hours), dtype=np.int64)
+    trains, columns = chain[0].trains, chain[0].entries
+    running = plan.runs_from(trains, columns) | (not as_planned)
+    enters = times.departures[trains, columns]
     hour = (enters // 3600 - hours.start).clip(0, len(hours) - 1)
-    waits = np.zeros(len(hours), dtype=np.int64)
-    for station in stations:
-        leaves, stops = times.departures[:, station], times.stops[:, station]
-        trains = np.flatnonzero(running & stops)
-        if len(trains):
-            trains = trains[np.argsort(leaves[trains])]
+    for _ in chain:
+        leaves, stops = times.departures[trains, columns], times.stops[trains, columns]
+        own = np.flatnonzero(running & stops)
+        if len(own):
+            own = own[np.argsort(leaves[own])]
             # Whoever came for a first train that was cut waits from its time.
-            gaps = np.diff(leaves[trains], prepend=leaves[scheduled & stops].min())
-            np.maximum.at(waits, hour[trains], gaps)
+            np.maximum.at(waits, hour[own], np.diff(leaves[own], prepend=leaves[stops].min()))
+        columns = times.following[trains, columns]
     return Service(
         np.bincount(hour[running], minlength=len(hours)).tolist(),
         waits.tolist(),

@@ -16,14 +16,15 @@ from metro_env.pictures.geometry import (
     end_of,
     key_stations,
     start_of,
-    station_heights,
     time_range,
     turns,
     violation_spot,
 )
+from metro_env.pictures.rows import rows_of
 from metro_env.plan import Hold, Plan
 from metro_env.report.service import StationWait, Stretch, service_hours, station_waits, stretches
 from metro_env.shifts import added_journey_times, departure_shifts
+from metro_env.stands import Peak, station_peaks
 from metro_env.timetable import IntArray
 from metro_env.vehicles import EmptyMove, empty_moves, service_times, vehicle_days
 from metro_env.violation import Violation
@@ -148,8 +149,12 @@ class PlanView:
         return stretches(self.plan, self.limits)
 
     @cached_property
-    def station_waits(self) -> list[list[StationWait | None]]:
+    def station_waits(self) -> dict[str, list[StationWait | None]]:
         return station_waits(self.plan)
+
+    @property
+    def station_peaks(self) -> dict[int, Peak]:
+        return station_peaks(self.drawn)
 
     @property
     def lost_ends(self) -> list[Stretch]:
@@ -182,13 +187,16 @@ class PlanView:
 
     def chart_data(self, hours: Hours | None) -> dict[str, object]:
         """What the page's script draws from."""
-        plan = self.drawn
+        plan, rows = self.drawn, rows_of(self.plan)
+        key = key_stations(plan)
         return {
             "label": self.label,
             "fleet": self.plan.fleet,
-            "stations": plan.line.station_names,
-            "heights": station_heights(plan.timetable).round(5).tolist(),
-            "keyStations": key_stations(plan),
+            "stations": [plan.line.stations[column].name for column in rows.columns],
+            "heights": rows.heights.round(5).tolist(),
+            "leads": {f"{low},{high}": lead for (low, high), lead in rows.leads.items()},
+            "bands": rows.bands,
+            "keyStations": [row for row, column in enumerate(rows.columns) if column in key],
             "day": time_range(plan),
             "opening": time_range(plan, hours) if hours else None,
             "trains": [self._train_data(train) for train in range(plan.trains)],
@@ -217,6 +225,8 @@ class PlanView:
             # Differences halve the size of the file.
             "steps": [now - before for before, now in zip([0, *seconds], seconds, strict=False)],
         }
+        if times.has_gaps:
+            data["path"] = span
         if self.retiming:
             data |= {"shift": int(self.retiming.shifts[train])}
             data |= {"added": int(self.retiming.added[train])}

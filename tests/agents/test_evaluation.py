@@ -36,7 +36,7 @@ def rules(tmp_path):
 def test_the_suites_are_apart_and_hold_both_objectives():
     test, validation = agents.load_suite("test-v1"), agents.load_suite("validation-v1")
     assert len(test) >= 100
-    assert {case.family for case in test} == set(FAMILIES)
+    assert {case.family for case in test} == set(FAMILIES) - {"branches"}
     seeds = [int(case.line.name.split("-")[-1]) for case in test + validation]
     assert len(set(seeds)) == len(seeds)
     assert max(seeds) < FIRST_TRAINING_SEED

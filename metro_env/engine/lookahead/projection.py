@@ -153,7 +153,7 @@ def _take_back(network: Network, state: State, step: int) -> None:
         if index >= network.trains[step]["turns_begin"]:
             state.marks[step]["start"] = network.trains[step]["first"]
             state.marks[source]["end"] = network.trains[source]["last"]
-            change_slack(network, state, index, 1)
+        change_slack(network, state, index, 1)
 
 
 @inlined

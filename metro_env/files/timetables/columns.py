@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from metro_env.errors import InputError
+from metro_env.files.station_names import StationNames
 from metro_env.files.timetables.frames import BLANK, Frame, Top
 from metro_env.files.timetables.headings import BOTH, Heading, name_and_event
 from metro_env.files.timetables.times import is_clearly_time, may_be_time
@@ -21,6 +22,8 @@ class Side(NamedTuple):
 def side_by_side(frame: Frame, top: Top, rows: Sequence[int]) -> Iterator[Side]:
     width = max((len(frame.grid[row]) for row in rows), default=0)
     headings = top.headings + [BLANK] * (width - len(top.headings))
+    if frame.stations.has_repeats:
+        headings = _at_their_listings(headings, frame.stations)
     groups = _stop_groups(headings)
     for group in groups if len(groups) > 1 else ():
         if len({heading.station for heading in group.values()}) < 2:
@@ -37,6 +40,26 @@ def side_by_side(frame: Frame, top: Top, rows: Sequence[int]) -> Iterator[Side]:
             side = side._replace(columns=shared | side.columns)  # the way back, in the same row
         begin, shared = end, {c: h for c, h in side.columns.items() if h.kind != "direction"}
         yield side._replace(columns=side.columns | group)
+
+
+def _at_their_listings(headings: list[Heading], stations: StationNames) -> list[Heading]:
+    """A station that the line lists again may head columns again, in the order of the run."""
+    calls: list[list[int]] = []  # the one or two columns of each
+    for column, heading in enumerate(headings):
+        if heading.kind != "stop":
+            continue
+        if calls and len(calls[-1]) == 1 and headings[calls[-1][0]].station == heading.station:
+            calls[-1].append(column)
+        else:
+            calls.append([column])
+    placed = list(headings)
+    while calls:
+        named = [headings[own[0]].station for own in calls[: len(stations.names)]]
+        run = next(filter(None, (stations.in_one_run(named[:n]) for n in range(len(named), 0, -1))))
+        for station in run:
+            for column in calls.pop(0):
+                placed[column] = headings[column]._replace(station=station)
+    return placed
 
 
 def _stop_groups(headings: Sequence[Heading]) -> list[Columns]:

@@ -6,9 +6,9 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from metro_env.files.sheets import Grid
+from metro_env.files.station_names import StationNames
 from metro_env.files.timetables.headings import Heading, heading_of
 from metro_env.files.timetables.times import is_clearly_time, may_be_time
-from metro_env.messages import Names
 
 BLANK = Heading("", "blank")
 
@@ -29,7 +29,7 @@ class Top(NamedTuple):
 class Frame:
     """A sheet with its trains as columns is turned over. Places are named as the user sees them."""
 
-    def __init__(self, title: str, grid: Grid, stations: Names, *, is_turned: bool) -> None:
+    def __init__(self, title: str, grid: Grid, stations: StationNames, *, is_turned: bool) -> None:
         self.title, self.stations, self.is_turned = title, stations, is_turned
         self.grid = turned(grid) if is_turned else grid
         self.heading = cache(partial(heading_of, stations=stations))

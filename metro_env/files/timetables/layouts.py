@@ -1,5 +1,6 @@
 """Find each train's cells in a sheet, whatever its layout. What they say is read elsewhere."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -8,6 +9,7 @@ from typing import NamedTuple
 from metro_env.errors import InputError
 from metro_env.files.limits import MAX_TRAINS, within_limit
 from metro_env.files.sheets import HEAD_ROWS, Sheet
+from metro_env.files.station_names import StationNames
 from metro_env.files.timetables.columns import Columns, side_by_side
 from metro_env.files.timetables.frames import Frame, Top, turned
 from metro_env.files.timetables.headings import BOTH, heading_of, name_and_event
@@ -37,7 +39,7 @@ class Found(NamedTuple):
     unread: list[str]  # each with its place
 
 
-def find_trains(sheet: Sheet, stations: Names) -> Found:
+def find_trains(sheet: Sheet, stations: StationNames) -> Found:
     """The sheet's corner shows whether its trains are rows or columns."""
     corner = [row[:HEAD_ROWS] for row in sheet.head]
     upright, across = (Frame(sheet.title, corner, stations, is_turned=t) for t in (False, True))
@@ -116,6 +118,7 @@ def _one_row_a_train(frame: Frame, columns: Columns, rows: Sequence[int]) -> Ite
 
 def _one_row_a_stop(frame: Frame, columns: Columns, rows: Sequence[int]) -> Iterator[Listed]:
     trains: dict[str | None, Listed] = {}
+    stops: defaultdict[str | None, list[tuple[int, list[str], str]]] = defaultdict(list)
     train = None
     for row in rows:
         listed, name, cells = _listed(frame, columns, row), "", ["", ""]
@@ -128,11 +131,20 @@ def _one_row_a_stop(frame: Frame, columns: Columns, rows: Sequence[int]) -> Iter
             elif heading.kind == "event":
                 cells[heading.sides[0]] = frame.cell(row, column) or cells[heading.sides[0]]
         with at(listed.place):
-            if train.calls.setdefault(frame.stations.index(name), cells) is not cells:
-                raise InputError(f"train {train.id} is at {name} twice; remove one row")
+            stops[train.id].append((frame.stations.index(name), cells, listed.place))
             if not any(cells):
                 raise InputError("there is no time; give an arrival or a departure")
-    yield from trains.values()
+    for train in trains.values():
+        named = [station for station, _, _ in stops[train.id]]
+        run = frame.stations.in_one_run(named) if frame.stations.has_repeats else None
+        for station, (_, cells, place) in zip(run or named, stops[train.id], strict=True):
+            if train.calls.setdefault(station, cells) is not cells:
+                name = frame.stations.plain[station]
+                raise InputError(
+                    f"{place}: train {train.id} is at {name} twice; remove one row, or list "
+                    f"{name} a second time in the stations, with again = true"
+                )
+        yield train
 
 
 def _listed(frame: Frame, columns: Columns, row: int) -> Listed:

@@ -8,12 +8,13 @@ from metro_env.clock import format_clock
 from metro_env.errors import InputError
 from metro_env.files.limits import MAX_TRAINS, within_limit
 from metro_env.files.sheets import Sheet
+from metro_env.files.station_names import StationNames
 from metro_env.files.station_table import is_station_table
 from metro_env.files.timetables.layouts import Block, Listed, find_trains, suspected_heading
 from metro_env.files.timetables.runs import train_of
 from metro_env.files.timetables.times import DAY, Spelling
 from metro_env.files.trains import Train, timetable_of
-from metro_env.messages import Names, at, folded, listed, unknown
+from metro_env.messages import at, folded, listed, unknown
 from metro_env.timetable import Timetable
 
 _DAYS = {
@@ -40,7 +41,7 @@ class _Run(NamedTuple):
 
 
 def read_timetable(
-    sheets: Sequence[Sheet], stations: Names, wanted: Sequence[str]
+    sheets: Sequence[Sheet], stations: StationNames, wanted: Sequence[str]
 ) -> ReadTimetable:
     """``wanted`` chooses blocks by a part of their title. Without it, all of one day are read."""
     notes: list[str] = []
@@ -64,7 +65,7 @@ def read_timetable(
 
 
 def _blocks(
-    sheets: Sequence[Sheet], stations: Names, wanted: Sequence[str], notes: list[str]
+    sheets: Sequence[Sheet], stations: StationNames, wanted: Sequence[str], notes: list[str]
 ) -> Iterator[Block]:
     """The sheet called Timetable comes first, so that it is the one kept if others repeat it."""
     chosen = [sheet for sheet in sheets if folded(sheet.title) in map(folded, wanted)]
@@ -123,11 +124,11 @@ def _day_named(title: str) -> str | None:
     return next(named, None)
 
 
-def _run(train: Listed, spelling: Spelling, stations: Names, notes: list[str]) -> _Run:
+def _run(train: Listed, spelling: Spelling, stations: StationNames, notes: list[str]) -> _Run:
     if train.id == "":
         raise InputError(f"{train.place}: the train has no id; give it one")
     with at(train.place + f" (train {train.id})" * bool(train.id)):
-        run, marks = train_of(train, spelling, stations.names)
+        run, marks = train_of(train, spelling, stations)
     if marks:
         notes.append(
             f"{train.place}: the footnote {marks} was not read, so the train runs as listed."
@@ -142,8 +143,8 @@ def _past_midnight(parts: list[list[_Run]], notes: list[str]) -> list[list[_Run]
         return parts  # the file counts on past 24:00, so 00:10 means what it says
     late: list[_Run] = []
     for part in parts:
-        for step in (1, -1):
-            own = [run for run in part if run.train.span.step == step]
+        for is_down in (True, False):
+            own = [run for run in part if run.train.is_down == is_down]
             while own and own[-1].train.departures[0] < _LATEST_NIGHT:
                 late.append(own.pop())
     moved = {id(run) for run in late}
@@ -177,14 +178,14 @@ def _a_day_later(run: _Run) -> _Run:
 def _named_apart(parts: list[list[_Run]], notes: list[str]) -> list[_Run]:
     """Each block may number its trains anew. One that repeats others' trains is another version."""
     kept: dict[str, _Run] = {}
-    counts = {1: 0, -1: 0}
+    counts = {"D": 0, "U": 0}
     for part in parts:
         before = dict(kept)
         twins = [(run.train, before[run.train.id].train) for run in part if run.train.id in before]
         again = [
             a
             for a, b in twins
-            if a.span.step == b.span.step and abs(a.departures[0] - b.departures[0]) < 3600
+            if a.is_down == b.is_down and abs(a.departures[0] - b.departures[0]) < 3600
         ]
         if 2 * len(again) > len(part):
             notes.append(
@@ -194,14 +195,14 @@ def _named_apart(parts: list[list[_Run]], notes: list[str]) -> list[_Run]:
             continue
         own: set[str] = set()
         for run in part:
-            name, step = run.train.id, run.train.span.step
+            name, letter = run.train.id, "D" if run.train.is_down else "U"
             if name in own:
                 raise InputError(
                     f"{run.listed.place}: two trains have the id {name!r}; rename or remove one"
                 )
-            counts[step] += 1
+            counts[letter] += 1
             own |= {name} - {""}
-            name = stem = name or f"{'D' if step > 0 else 'U'}{counts[step]}"
+            name = stem = name or f"{letter}{counts[letter]}"
             copy = 1
             while name in kept:
                 copy += 1

@@ -1,9 +1,11 @@
 """One train's run, from its cells."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from difflib import get_close_matches
+from itertools import chain, pairwise
 
 from metro_env.errors import InputError
+from metro_env.files.station_names import StationNames
 from metro_env.files.timetables.layouts import Listed
 from metro_env.files.timetables.times import DAY, Spelling
 from metro_env.files.trains import Train, require_rising_times
@@ -13,8 +15,9 @@ from metro_env.timetable import DIRECTIONS
 _DOWN = {"down": True, "dn": True, "下行": True, "up": False, "上行": False}
 
 
-def train_of(listed: Listed, spelling: Spelling, stations: Sequence[str]) -> tuple[Train, str]:
+def train_of(listed: Listed, spelling: Spelling, names: StationNames) -> tuple[Train, str]:
     """Also gives the marks of any footnotes on its times."""
+    stations = names.names
     times: dict[int, list[int]] = {}
     passes, marks = set(), dict[str, None]()
     for station, cells in listed.calls.items():
@@ -33,22 +36,26 @@ def train_of(listed: Listed, spelling: Spelling, stations: Sequence[str]) -> tup
     low, high = min(times.keys() | passes), max(times.keys() | passes)
     if low in passes or high in passes:
         raise InputError("it passes its first or last station; give a time there, without 'pass'")
-    span = range(low, high + 1)[:: 1 if _runs_down(listed.direction, times) else -1]
+    ways = (names.way(*pair, listed.calls) for pair in pairwise(sorted(times)))
+    span = [low, *chain(*ways)][:: 1 if _runs_down(listed.direction, times) else -1]
     for station in listed.unordered & times.keys():  # an up train reads such a pair backwards
         times[station] = times[station][
             :: -1 if 0 < (times[station][0] - times[station][-1]) % DAY < DAY // 2 else 1
         ]
     _unwrap([times[station] for station in span if station in times])
-    for station in span:
+    for place, station in enumerate(span):
         if station not in listed.calls:
-            raise InputError(f"{stations[station]} has no time; give one, or write pass")
+            raise InputError(
+                f"{stations[station]} has no time; give one, or write pass. If it is on another "
+                "branch, say where the branches part, with a station's after key"
+            )
         if station not in times:  # spread evenly between the times on either side
-            after = next(s for s in span[span.index(station) :] if s in times)
-            left = times[station - span.step][-1]
-            times[station] = [left + (times[after][0] - left) // (abs(after - station) + 1)]
+            ahead, after = next((n, s) for n, s in enumerate(span[place:], 1) if s in times)
+            left = times[span[place - 1]][-1]
+            times[station] = [left + (times[after][0] - left) // ahead]
             passes.add(station)
     arrivals, departures = ([times[station][side] for station in span] for side in (0, -1))
-    train = Train(listed.id or "", span, arrivals, departures, sorted(passes))
+    train = Train(listed.id or "", span, arrivals, departures, sorted(passes & {*span}))
     require_rising_times(train, stations)
     return train, " ".join(filter(None, marks))
 

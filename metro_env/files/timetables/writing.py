@@ -7,13 +7,14 @@ from metro_env.clock import format_clock
 from metro_env.files.tables import Cell
 from metro_env.files.timetables.times import PASS
 from metro_env.timetable import Timetable
+from metro_env.track import column_labels
 
 
 def timetable_rows(
-    timetable: Timetable, stations: Sequence[str], spans: Iterable[range] | None = None
+    timetable: Timetable, stations: Sequence[str], spans: Iterable[Sequence[int]] | None = None
 ) -> list[list[Cell]]:
     """One row a train, below a header. ``spans`` keeps a part of each train."""
-    headings = [f"{name} {event}" for name in stations for event in ("arr", "dep")]
+    headings = [f"{name} {event}" for name in column_labels(stations) for event in ("arr", "dep")]
     rows: list[list[Cell]] = [["train", "direction", *headings]]
     for train, span in enumerate(spans or map(timetable.span, range(len(timetable)))):
         times: list[Cell] = [None] * len(headings)

@@ -10,7 +10,8 @@ class Diagram {
     Object.assign(this, { plan, onFollow, followed: null, pointed: null, drag: null });
     this.canvas = article.querySelector(".diagram");
     this.overview = article.querySelector(".overview");
-    const closest = Math.min(...plan.heights.slice(1).map((height, s) => height - plan.heights[s]));
+    const heights = plan.heights.toSorted((a, b) => a - b);
+    const closest = Math.min(...heights.slice(1).map((height, s) => height - heights[s]));
     this.canvas.style.height = `${clamp(Math.round(14 / closest) + 60, 420, 2400)}px`;
     this.listenToDiagram();
     this.listenToOverview();
@@ -59,6 +60,7 @@ class Diagram {
   paintDiagram(painter) {
     const { plan, followed, pointed } = this;
     const width = clamp(((painter.right - painter.left) / this.length) * 14, 0.5, 1.4);
+    painter.bands();
     painter.times();
     painter.stations();
     painter.clip();
@@ -71,6 +73,7 @@ class Diagram {
       painter.turnsAndDepotMoves(followed, 2);
     }
     if (pointed) painter.path(pointed.run, "ink", 2.6);
+    painter.bandLabels();
     painter.violations(9);
   }
 
@@ -91,10 +94,11 @@ class Diagram {
     if (x < this.painter.left) return null;
     for (const train of this.painter.visible(this.plan.trains)) {
       if (x < this.painter.x(train.extent[0]) - REACH || x > this.painter.x(train.extent[1]) + REACH) continue;
-      const points = train.run.map((point) => this.painter.at(point));
-      for (let n = 1; n < points.length; n++) {
-        const distance = distanceToSegment([x, y], points[n - 1], points[n]);
-        if (distance < least) [nearest, least] = [train, distance];
+      for (const points of this.painter.lines(train.run)) {
+        for (let n = 1; n < points.length; n++) {
+          const distance = distanceToSegment([x, y], points[n - 1], points[n]);
+          if (distance < least) [nearest, least] = [train, distance];
+        }
       }
     }
     return nearest;

@@ -26,8 +26,9 @@ function timeTicks([from, to], pixels) {
 function unpackTrain(train) {
   const step = train.down ? 1 : -1;
   let time = 0;
-  const points = train.steps.map((seconds, n) => [(time += seconds), train.first + step * (n >> 1)]);
-  const [from, to] = [train.start, train.end].map((s) => (s - train.first) * step).sort((a, b) => a - b);
+  train.path ??= Array.from({ length: train.steps.length / 2 }, (_, n) => train.first + step * n);
+  const points = train.steps.map((seconds, n) => [(time += seconds), train.path[n >> 1]]);
+  const [from, to] = [train.start, train.end].map((s) => train.path.indexOf(s)).sort((a, b) => a - b);
   train.leaves = points[1][0];
   train.run = from < to ? points.slice(2 * from + 1, 2 * to + 1) : points.slice(2 * from, 2 * from + 2);
   train.skipped = [points.slice(1, 2 * from + 1), points.slice(2 * to + 1, -1)].filter((p) => p.length);
@@ -47,15 +48,13 @@ function unpackPlan(plan) {
         from: outing[n].run.at(-1),
         to: leaving.run[0],
         down: outing[n].down,
-        short: outing[n].run.at(-1)[1] !== lastStation(outing[n]) || leaving.start !== leaving.first,
+        // Running on, or going on from another listing of the station, is drawn as the stand alone.
+        flat: outing[n].down === leaving.down || (outing[n].end !== leaving.start && plan.stations[outing[n].end] === plan.stations[leaving.start]),
+        short: outing[n].run.at(-1)[1] !== outing[n].path.at(-1) || leaving.start !== leaving.first,
       })),
     );
   }
   return plan;
-}
-
-function lastStation(train) {
-  return train.first + (train.down ? 1 : -1) * (train.steps.length / 2 - 1);
 }
 
 function describeTrain(plan, train) {
@@ -66,7 +65,7 @@ function describeTrain(plan, train) {
     `${exactClock(end[0])} ${plan.stations[end[1]]}`,
   ];
   if (train.short) {
-    lines.push(`Shortened from ${plan.stations[train.first]} → ${plan.stations[lastStation(train)]}`);
+    lines.push(`Shortened from ${plan.stations[train.first]} → ${plan.stations[train.path.at(-1)]}`);
   }
   if (train.shift || train.added) {
     const journey = `${Math.abs(train.added)} s ${train.added < 0 ? "shorter" : "longer"}`;

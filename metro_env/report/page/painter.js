@@ -20,8 +20,12 @@ class Painter {
   }
 
   y(station) {
+    return this.level(this.plan.heights[station]);
+  }
+
+  level(height) {
     const room = this.loop + 4;
-    return room + this.plan.heights[station] * (this.bottom - 2 * room);
+    return room + height * (this.bottom - 2 * room);
   }
 
   at([time, station]) {
@@ -48,8 +52,41 @@ class Painter {
     this.stroke(name, width, (pen) => (pen.moveTo(...from), pen.lineTo(...to)));
   }
 
+  // The lines through these points. A section to a branch is drawn in that branch's band.
+  lines(points) {
+    const lines = [[]];
+    points.forEach(([time, station], n) => {
+      const [since, before] = points[Math.max(n - 1, 0)];
+      const lead = this.plan.leads[`${Math.min(before, station)},${Math.max(before, station)}`];
+      if (lead) {
+        const [from, to] = before < station ? lead : [lead[1], lead[0]];
+        lines.push([this.at([since, from]), this.at([time, to])], []);
+      }
+      lines.at(-1).push(this.at([time, station]));
+    });
+    return lines;
+  }
+
   path(points, name, width, dash) {
-    this.stroke(name, width, (pen) => points.forEach((point) => pen.lineTo(...this.at(point))), dash);
+    const trace = (pen) => (line) => line.forEach((point, n) => pen[n ? "lineTo" : "moveTo"](...point));
+    this.stroke(name, width, (pen) => this.lines(points).forEach(trace(pen)), dash);
+  }
+
+  bands() {
+    this.pen.fillStyle = color("band");
+    for (const [top, bottom] of this.plan.bands) {
+      this.pen.fillRect(this.left, this.level(top), this.right - this.left, this.level(bottom) - this.level(top));
+    }
+  }
+
+  bandLabels() {
+    for (const [top, , label] of this.plan.bands) {
+      const [x, y] = [this.left + 6, this.level(top) + 12];
+      this.pen.font = `700 11.5px ${FONT}`;
+      this.pen.fillStyle = "#fff";
+      this.pen.fillRect(x - 3, y - 8, this.pen.measureText(label).width + 6, 16);
+      this.text(label, x, y, "left", true);
+    }
   }
 
   text(text, x, y, align, key = false) {
@@ -97,6 +134,10 @@ class Painter {
     for (const turn of vehicle.turns) {
       if (turn.to[0] < this.range[0] || turn.from[0] > this.range[1]) continue;
       const [[x0, y0], [x1, y1]] = [this.at(turn.from), this.at(turn.to)];
+      if (turn.flat) {
+        this.segment("ink", 2 * width, [x0, y0], [x1, y0]);
+        continue;
+      }
       const bulge = (turn.down ? 4 : -4) * (this.loop / 3);
       this.stroke(turn.short ? "ink" : "muted", turn.short ? Math.max(width, 1.6) : width, (pen) => {
         pen.moveTo(x0, y0);

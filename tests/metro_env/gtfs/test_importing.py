@@ -84,8 +84,7 @@ def test_a_station_served_one_way_is_passed_the_other(imported):
 )
 def test_no_trip_is_dropped_silently(imported, stops, cause):
     trips = [*there_and_back(), trip("odd", stops, "7:00")]
-    with pytest.raises(InputError, match=rf"{cause} \(odd\)\. --main-line-only"):
-        imported(trips)
+    assert "odd" in imported(trips).line.timetable.ids
     result = imported(trips, main_line_only=True)
     assert result.line.timetable.ids == ("d1", "u1")
     assert f"{cause} (odd)" in result.notes[-1]
@@ -97,7 +96,7 @@ def test_through_chooses_the_branch(imported):
     assert letters(imported(trips, main_line_only=True, through="stop x").line) == "ABX"
 
 
-def test_a_circle_line_is_refused(imported):
+def test_a_circle_has_no_main_line(imported):
     with pytest.raises(InputError, match=r"run a loop.*cannot be planned"):
         imported([trip("c", "ABCA", "6:00")], main_line_only=True)
 
