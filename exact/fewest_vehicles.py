@@ -11,11 +11,13 @@ from exact.effort import Effort
 from exact.incumbent import Incumbent
 from exact.stage2 import Stage2
 from metro_env.problem import Problem
-from metro_env.timetable import BoolArray
+from metro_env.timetable import BoolArray, IntArray
+
+QUIET_RUNS = 2.5  # a peak is over after this many end-to-end runs with nothing to decide
 
 
 class Part(NamedTuple):
-    """A share of the count: one direction's pull-outs, or one depot's fleet."""
+    """A share of the count: pull-outs in one direction and part of the day, or a depot's fleet."""
 
     arcs: BoolArray  # all that can change it
     trains: BoolArray | None = None
@@ -50,7 +52,8 @@ def fewest_vehicles(
     problem: Problem, effort: Effort, best: Incumbent, until: float, at_least: int = 0
 ) -> Fewest:
     effort.begin("fewest vehicles")
-    parts = _parts(problem)
+    pauses = _pauses(problem)
+    parts = _parts(problem, pauses)
     start = best.used
 
     def solve_part(part: Part, part_until: float) -> tuple[int, BoolArray | None]:
@@ -69,6 +72,8 @@ def fewest_vehicles(
         fewest.consider(problem.first_in_first_out(merged), best)
         if problem.counts_fleet:
             fewest.consider(merged, best)
+        elif len(pauses) and fewest.found != fewest.bound:
+            fewest.consider(_stitched(problem, effort, merged, pauses, until), best)
     if fewest.found != fewest.bound and effort.has_time(until):
         whole = Stage2(problem, effort.solver)
         fewest.add_bounds(whole)
@@ -78,14 +83,44 @@ def fewest_vehicles(
     return fewest
 
 
-def _parts(problem: Problem) -> list[Part]:
+def _pauses(problem: Problem) -> IntArray:
+    """Quiet times between the peaks, if tracks can run out.
+
+    Tracks weaken the relaxation, and one search tree for the day would multiply the peaks' trees.
+    """
+    times = problem.timetable
+    if not problem.tracks or problem.counts_fleet:
+        return np.zeros(0, dtype=np.int64)
+    busy = np.sort(np.delete(times.first_departures, problem.leaving[problem.first_in_first_out()]))
+    is_quiet = np.diff(busy) > QUIET_RUNS * longest_run(problem)
+    middles: IntArray = (busy[:-1] + busy[1:])[is_quiet] // 2
+    return middles
+
+
+def longest_run(problem: Problem) -> int:
+    return int((problem.timetable.last_arrivals - problem.timetable.first_departures).max()) + 1
+
+
+def _stitched(
+    problem: Problem, effort: Effort, merged: BoolArray, pauses: IntArray, until: float
+) -> BoolArray | None:
+    """The parts' solutions, connected anew around each pause."""
+    leaves = problem.timetable.first_departures[problem.leaving]
+    is_far = abs(leaves[:, None] - pauses).min(axis=1) > longest_run(problem)
+    whole = Stage2(problem, effort.solver)
+    whole.fix(merged, is_far)
+    return whole.solution(effort.minimize(whole, whole.vehicles(), until))
+
+
+def _parts(problem: Problem, pauses: IntArray) -> list[Part]:
     if problem.counts_fleet:
         leaves = problem.depots.from_depot[problem.leaving]
         enters = problem.depots.to_depot[problem.arriving]
         depots = range(len(problem.line.depots))
         return [Part((leaves == depot) | (enters == depot), depot=depot) for depot in depots]
-    down = problem.timetable.down
-    return [Part(trains[problem.leaving], trains) for trains in (down, ~down) if trains.any()]
+    times = problem.timetable
+    kinds = 2 * np.searchsorted(pauses, times.first_departures) + ~times.down
+    return [Part((kinds == kind)[problem.leaving], kinds == kind) for kind in np.unique(kinds)]
 
 
 def _minimize(
@@ -95,7 +130,8 @@ def _minimize(
     most_turns = len(stage2.problem.timetable)
     weight = 20 * most_turns
     objective = weight * count + stage2.turns()
-    outcome = effort.minimize(stage2, objective, until, start, unit=weight, slack=weight / 2)
+    slack = weight * (0.94 if stage2.problem.tracks else 0.5)  # under 0.95, it proves the count
+    outcome = effort.minimize(stage2, objective, until, start, unit=weight, slack=slack)
     if outcome.whole_bound is None:
         return outcome, 0
     return outcome, max(0, math.ceil((outcome.whole_bound - most_turns) / weight))

@@ -64,7 +64,7 @@ class MostFullLength:
             if self.proven or fruitless == 2 or used is None or not self._effort.has_time(until):
                 return
             whole = self._whole_model()
-            whole.fix_turns(used, fixed)
+            whole.fix(used, fixed & self._problem.is_turn)
             outcome = self._effort.minimize(whole, whole.shortened(self._everyone), until, used)
             self._best.offer(whole.solution(outcome))
             fruitless = fruitless + 1 if self.shortened == before else 0
@@ -75,7 +75,7 @@ class MostFullLength:
         # First in, first out gives the fewest pull-outs, but may keep a vehicle from its depot.
         if self._problem.counts_fleet and self._effort.left > 0:
             whole = Stage2(self._problem, self._effort.solver)
-            whole.fix_turns(turns)
+            whole.fix(turns, self._problem.is_turn)
             whole.limit_vehicles(self._limit)
             weight = len(self._everyone) + 1
             objective = weight * whole.vehicles() + whole.pullouts(self._everyone)

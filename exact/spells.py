@@ -11,12 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from exact.effort import Effort
-from exact.fewest_vehicles import Fewest
+from exact.fewest_vehicles import QUIET_RUNS, Fewest, longest_run
 from exact.stage2 import Stage2
 from metro_env.problem import Problem
 from metro_env.timetable import BoolArray
-
-_QUIET_RUNS = 2.5  # a spell ends after this many end-to-end runs with nothing to decide
 
 
 class Spell(NamedTuple):
@@ -38,8 +36,8 @@ def busy_spells(problem: Problem, used: BoolArray, *, wide: bool) -> list[Spell]
     times = np.sort(leaves[busy])
     if not len(times):
         return []
-    run = int((timetable.last_arrivals - leaves).max()) + 1
-    breaks = np.flatnonzero(np.diff(times) > _QUIET_RUNS * run)
+    run = longest_run(problem)
+    breaks = np.flatnonzero(np.diff(times) > QUIET_RUNS * run)
     begins, ends = times[np.r_[0, breaks + 1]] - run / 2, times[np.r_[breaks, -1]] + run
     if wide:
         middles = (ends[:-1] + begins[1:] - run) / 2

@@ -88,11 +88,11 @@ class Stage2:
             if depot.name in limit:
                 self.model.add(self.vehicles_at(index) <= limit[depot.name])
 
-    def fix_turns(self, used: BoolArray, among: BoolArray | bool = True) -> None:
-        turns = np.flatnonzero(self.problem.is_turn & among).tolist()
-        kept = [arc for arc in turns if used[arc]]
+    def fix(self, used: BoolArray, among: BoolArray) -> None:
+        arcs = np.flatnonzero(among).tolist()
+        kept = [arc for arc in arcs if used[arc]]
         self.model.add(self._sum(kept) >= len(kept))
-        self.model.add(self._sum(turns) <= len(kept))
+        self.model.add(self._sum(arcs) <= len(kept))
 
     def start_from(self, used: BoolArray | None) -> dict[Variable, float]:
         """Every variable's value in a solution."""
