@@ -11,7 +11,6 @@ import agents
 from agents.evaluation.suites import Case
 from experiments.tables import RESULTS, markdown_table
 from metro_cli.summaries import seconds_in_words
-from metro_env import FAMILIES
 from metro_env.files.atomic import write_text
 from metro_env.line import OBJECTIVES, Objective
 
@@ -63,19 +62,22 @@ def row(name: str, trials: list[Trial]) -> list[object]:
     ]
 
 
-def table(suite: str, objective: Objective) -> str:
-    trials = [trial(case, objective) for case in agents.load_suite(suite)]
-    rows = [row(family, [t for t in trials if t.family == family]) for family in FAMILIES]
+def table(suites: list[str], objective: Objective) -> str:
+    trials = [trial(case, objective) for suite in suites for case in agents.load_suite(suite)]
+    families = dict.fromkeys(each.family for each in trials)
+    rows = [row(family, [t for t in trials if t.family == family]) for family in families]
     headings = ["Family", "Lines", "At the fewest", "Gap", "Vehicles proven", "Full-length proven"]
     return markdown_table([*headings, "Time", "Of `lookahead`'s"], [*rows, row("all", trials)])
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--suite", default="test-v1", help="only the default's tables are stored")
-    suite = parser.parse_args().suite
-    text = f"# The choice graph on {suite}\n"
-    text += "".join(f"\n## Objective {each}\n\n{table(suite, each)}" for each in OBJECTIVES)
-    if suite == parser.get_default("suite"):
+    parser.add_argument(
+        "--suite", nargs="+", default=["test-v1", "branches-v1"], help="only the default is stored"
+    )
+    suites = parser.parse_args().suite
+    text = f"# The choice graph on {' and '.join(suites)}\n"
+    text += "".join(f"\n## Objective {each}\n\n{table(suites, each)}" for each in OBJECTIVES)
+    if suites == parser.get_default("suite"):
         write_text(RESULTS / "graph_quality.md", text)
     print(text)

@@ -58,7 +58,7 @@ def suite_names() -> list[str]:
 
 
 def load_suite(name: str) -> list[Case]:
-    """``test-v1`` ranks policies; ``validation-v1`` chooses checkpoints."""
+    """``test-v1`` and ``branches-v1`` rank policies; ``validation-v1`` chooses checkpoints."""
     if name not in suite_names():
         raise unknown("suite", name, suite_names())
     suite = json.loads((FOLDER / f"{name}.json").read_text(encoding="utf-8"))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from metro_env.plan import Plan
 
-_BETWEEN_BANDS = 1.6  # of a usual section
+_BETWEEN_BANDS = 2.4  # of a usual section
 
 
 class Band(NamedTuple):

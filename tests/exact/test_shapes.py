@@ -170,3 +170,11 @@ def line_8_with_tracks():
         line,
         stations=tuple(replace(s, tracks=n) for s, n in zip(line.stations, tracks, strict=True)),
     )
+
+
+@pytest.mark.parametrize("method", ["graph", pytest.param("exact", marks=pytest.mark.slow)])
+def test_line_8_with_two_tracks_at_its_terminals_and_one_at_its_turnbacks(method):
+    result = agents.solve(line_8_with_tracks(), method, time_limit=300)
+    assert result.plan.pullouts == 92
+    assert result.vehicles_bound == 92 or method == "graph"
+    assert max(peak.vehicles for peak in station_peaks(result.plan).values()) == 2

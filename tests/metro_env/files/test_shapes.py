@@ -7,6 +7,7 @@ from hypothesis import given
 
 import exact
 from metro_env import InputError, Range, export_tables, load_line, load_plan, save_line
+from tests.odd_lines import DATA
 from tests.shaped_lines import shaped_lines
 
 HEAD = """
@@ -125,3 +126,13 @@ def test_a_plan_file_names_a_circles_stations_plainly(read, tmp_path):
     exact.solve(line).plan.save(tmp_path / "plan.json")
     (train,) = json.loads((tmp_path / "plan.json").read_text("utf-8"))["trains"]
     assert (train["from"], train["to"], train["path"]) == ("A", "A", ["A", "B", "C", "A"])
+
+
+@pytest.mark.parametrize(("name", "shape"), [("branch", "a branch"), ("circle", "a circle")])
+def test_stored_samples_open(name, shape):
+    line, plan = (
+        load_line(DATA / "shapes" / f"{name}.toml"),
+        load_plan(DATA / "shapes" / f"{name}.json"),
+    )
+    assert (line.track.shape, line.protect, line.stations[0].tracks) == (shape, ("last",), 2)
+    assert (plan.line, plan.status, exact.check(plan).valid) == (line, "optimal", True)
