@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from agents.policies.loading import load_policy
     from agents.policies.protocol import Policy
     from agents.studies import compare, tradeoff
+    from agents.weighing.study import whatif
 
 __all__ = [
     "Evaluation",
@@ -21,6 +22,7 @@ __all__ = [
     "load_suite",
     "solve",
     "tradeoff",
+    "whatif",
 ]
 
 # Loaded when first used, so that the command's help can read the table of methods without NumPy.
@@ -33,6 +35,7 @@ _HOMES = {
     "load_suite": "evaluation.suites",
     "solve": "methods.solve",
     "tradeoff": "studies",
+    "whatif": "weighing.study",
 }
 
 

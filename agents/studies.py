@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 
+from agents.methods.asked_line import DemandOrPath, asked_line
 from agents.methods.by_retiming import jointly, on_retimed
 from agents.methods.request import Progress, Request
 from agents.methods.running import run_method
@@ -14,9 +15,8 @@ from exact.checker import check
 from exact.result import Result
 from exact.solver import require_time_limit
 from metro_env.errors import NoPlanError
-from metro_env.files.line_file import as_line
-from metro_env.goal import count_in_words, with_objective
-from metro_env.line import Line, Objective
+from metro_env.goal import count_in_words
+from metro_env.line import Line, Minimise, Objective
 from metro_env.operators import operator_plan
 from metro_env.plan import Plan
 
@@ -32,9 +32,11 @@ def compare(
     time_limit: float | None = None,
     seed: int = 0,
     progress: Progress | None = None,
+    demand: DemandOrPath | None = None,
+    minimise: Minimise | None = None,
 ) -> list[Result]:
     """``time_limit`` is for each MILP solve. With ``max_shift``, all share one new timetable."""
-    line = with_objective(as_line(line), objective)
+    line = asked_line(line, objective, demand, minimise)
     if time_limit is not None:
         require_time_limit(time_limit)
     require_methods(methods)
@@ -70,12 +72,14 @@ def tradeoff(
     seed: int = 0,
     solver: str = "highs",
     progress: Progress | None = None,
+    demand: DemandOrPath | None = None,
+    minimise: Minimise | None = None,
 ) -> list[Result]:
-    """The most full-length trains for each number of vehicles, from all full-length to the fewest.
+    """The best plan for each number of vehicles, from every train full-length to the fewest.
 
     ``time_limit`` is for each number. A number that gains nothing over the one below is left out.
     """
-    line = with_objective(as_line(line), objective)
+    line = asked_line(line, objective, demand, minimise)
 
     def plan(
         label: str, vehicles: int | None = None, start: Plan | None = None, whole: bool = False
@@ -108,13 +112,18 @@ def tradeoff(
             result = plan(count_in_words(line, vehicles), vehicles, results[-1].plan)
         except NoPlanError:  # a search may miss what it found before
             continue
-        if result.plan.full_length > results[-1].plan.full_length:
+        if _loss(result) < _loss(results[-1]):
             results.append(result)
     if result.interrupted or fullest.interrupted:  # even if the solve that it cut short is left out
         results[0] = replace(results[0], interrupted=True)
     if results[-1].plan.full_length == fullest.plan.trains:
         return results[::-1]
     return [fullest, *(r for r in results[::-1] if r.plan.vehicles < fullest.plan.vehicles)]
+
+
+def _loss(result: Result) -> tuple[float, int]:
+    journeys = result.journeys if result.plan.line.minimise == "waiting" else None
+    return journeys.lost_minutes if journeys else 0, -result.plan.full_length
 
 
 def _labelled(progress: Progress | None, label: str) -> Progress | None:

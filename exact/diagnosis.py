@@ -7,6 +7,8 @@ import numpy as np
 
 from metro_env.clock import format_clock
 from metro_env.doubts import doubts
+from metro_env.passengers import Journeys
+from metro_env.passengers.remarks import journey_warnings
 from metro_env.plan import Plan
 from metro_env.timetable import BoolArray
 
@@ -30,9 +32,10 @@ class _Miss(NamedTuple):
         return min(self.short_by, self.long_by)
 
 
-def plan_warnings(plan: Plan) -> tuple[str, ...]:
+def plan_warnings(plan: Plan, journeys: Journeys | None = None) -> tuple[str, ...]:
     """The doubts about its line, and then its own."""
-    return *doubts(plan.line), *window_warnings(plan)
+    of_journeys = journey_warnings(plan, journeys) if journeys else ()
+    return *doubts(plan.line), *window_warnings(plan), *of_journeys
 
 
 def window_warnings(plan: Plan) -> tuple[str, ...]:

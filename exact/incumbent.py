@@ -27,6 +27,9 @@ class Incumbent:
         plan = self._problem.plan(used)
         if not check(plan).valid:
             return None
-        if self.plan is None or rank(plan, self._limit) <= rank(self.plan, self._limit):
+        if self._best is None or self._rank(plan, used) <= self._rank(*self._best):
             self._best = plan, used
         return plan
+
+    def _rank(self, plan: Plan, used: BoolArray) -> tuple[int, ...]:
+        return rank(plan, self._limit, self._problem.price(used))

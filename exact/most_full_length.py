@@ -17,7 +17,7 @@ from metro_env.timetable import BoolArray
 
 
 class MostFullLength:
-    """The fewest shortened trains within ``limit``."""
+    """The lowest price within ``limit``: the shortened trains, or what passengers lose."""
 
     def __init__(
         self, problem: Problem, effort: Effort, best: Incumbent, fewest: Fewest, limit: VehicleLimit
@@ -30,17 +30,20 @@ class MostFullLength:
         self.infeasible = False
 
     @property
-    def shortened(self) -> int | None:
+    def price(self) -> int | None:
         """In the best plan, if that is within the limit."""
-        plan = self._best.plan
-        return None if plan is None or excess(plan, self._limit) else plan.trains - plan.full_length
+        plan, used = self._best.plan, self._best.used
+        if plan is None or used is None or excess(plan, self._limit):
+            return None
+        return self._problem.price(used)
 
     @property
     def proven(self) -> bool:
-        return self.shortened == self.bound
+        return self.price == self.bound
 
     def solve(self, until: float) -> None:
-        self._effort.begin("most full-length trains")
+        is_priced = self._problem.prices is not None
+        self._effort.begin("least waiting" if is_priced else "most full-length trains")
         no_slack = not isinstance(self._limit, Mapping) and (
             self._limit == self._fewest.found == sum(self._fewest.part_bounds)
         )
@@ -49,8 +52,8 @@ class MostFullLength:
                 self._solve_spells(until, wide=wide)
         if not self.proven and self._effort.has_time(until):
             whole = self._whole_model()
-            start = None if self.shortened is None else self._best.used
-            outcome = self._effort.minimize(whole, whole.shortened(self._everyone), until, start)
+            start = None if self.price is None else self._best.used
+            outcome = self._effort.minimize(whole, whole.price(self._everyone), until, start)
             self.bound = max(self.bound, outcome.whole_bound or 0)
             self.infeasible = outcome.infeasible
             self._best.offer(whole.solution(outcome))
@@ -60,14 +63,14 @@ class MostFullLength:
         leaves_down = self._problem.timetable.down[self._problem.leaving]
         fruitless = 0
         for fixed in cycle((leaves_down, ~leaves_down)):
-            before, used = self.shortened, self._best.used
+            before, used = self.price, self._best.used
             if self.proven or fruitless == 2 or used is None or not self._effort.has_time(until):
                 return
             whole = self._whole_model()
             whole.fix(used, fixed & self._problem.is_turn)
-            outcome = self._effort.minimize(whole, whole.shortened(self._everyone), until, used)
+            outcome = self._effort.minimize(whole, whole.price(self._everyone), until, used)
             self._best.offer(whole.solution(outcome))
-            fruitless = fruitless + 1 if self.shortened == before else 0
+            fruitless = fruitless + 1 if self.price == before else 0
 
     def reconnect(self, turns: BoolArray) -> None:
         """Offer these short turns with the best connections around them."""
@@ -88,14 +91,14 @@ class MostFullLength:
             return False
         self._effort.begin("fewest pull-outs")
         whole = self._whole_model()
-        whole.model.add(whole.shortened(self._everyone) <= self.bound)
+        whole.model.add(whole.price(self._everyone) <= self.bound)
         if sum(bound for _, bound in self._spell_bounds) == self.bound:
             # The spells use up every shortened train, so no other train can be one.
             elsewhere = self._everyone.copy()
             for counted, bound in self._spell_bounds:
-                whole.model.add(whole.shortened(counted) <= bound)
+                whole.model.add(whole.price(counted) <= bound)
                 elsewhere &= ~counted
-            whole.model.add(whole.shortened(elsewhere) <= 0)
+            whole.model.add(whole.price(elsewhere) <= 0)
         objective = whole.pullouts(self._everyone)
         outcome = self._effort.minimize(whole, objective, self._effort.until(1), self._best.used)
         plan = self._best.offer(whole.solution(outcome))
@@ -125,5 +128,5 @@ class MostFullLength:
         whole.limit_vehicles(self._limit)
         self._fewest.add_bounds(whole)
         for counted, bound in self._spell_bounds:
-            whole.model.add(whole.shortened(counted) >= bound)
+            whole.model.add(whole.price(counted) >= bound)
         return whole

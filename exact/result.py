@@ -9,7 +9,9 @@ from exact.diagnosis import plan_warnings
 from metro_env.claims import SOLVED, aim_in_words, fingerprint
 from metro_env.errors import InvalidPlanError
 from metro_env.goal import VehicleLimit
+from metro_env.passengers import Journeys, count_journeys
 from metro_env.plan import Plan
+from metro_env.problem import PRICES_A_MINUTE, Problem
 from metro_env.vehicles import deal_vehicles, empty_moves
 
 Status = Literal["optimal", "feasible"]
@@ -31,6 +33,23 @@ class Result:
     # What the status and the bounds hold under, beside the plan's line and shift.
     vehicle_limit: VehicleLimit | None = None
     full_length_only: bool = False
+    journeys: Journeys | None = None  # if the line has demand
+    # Where waiting is minimised: the sum of its cuts, each priced alone, and the least possible.
+    priced_minutes: float | None = None
+    priced_minutes_bound: float | None = None
+
+    @property
+    def has_two_terms_proven(self) -> bool:
+        """The vehicles, and then the full-length trains or the priced minutes."""
+        if self.priced_minutes is None:
+            return (self.vehicles_bound, self.full_length_bound) == (
+                self.plan.vehicles,
+                self.plan.full_length,
+            )
+        return (self.vehicles_bound, self.priced_minutes_bound) == (
+            self.plan.vehicles,
+            self.priced_minutes,
+        )
 
     def summary(self) -> dict[str, object]:
         """The headline figures, as ``metro solve --json`` prints them."""
@@ -54,7 +73,30 @@ class Result:
             "warnings": list(self.warnings),
             "holds": aim_in_words(plan),
             "interrupted": self.interrupted,
+            "train_minutes_lost": round(plan.train_minutes_lost, 1),
+            **_passenger_figures(self),
         }
+
+
+def with_price_bound(result: Result, problem: Problem, bound: int | None) -> Result:
+    """Cuts that are priced alone prove nothing of the true minutes, unless there are none."""
+    plan = result.plan
+    if problem.prices is None:
+        return replace(result, full_length_bound=None if bound is None else plan.trains - bound)
+    price = problem.price(problem.arcs_of(plan))
+    return replace(
+        result,
+        status="feasible" if price else result.status,
+        priced_minutes=price / PRICES_A_MINUTE,
+        priced_minutes_bound=None if bound is None else bound / PRICES_A_MINUTE,
+    )
+
+
+def _passenger_figures(result: Result) -> dict[str, object]:
+    if result.journeys is None:
+        return {}
+    priced = {name: getattr(result, name) for name in ("priced_minutes", "priced_minutes_bound")}
+    return {"minimise": result.plan.line.minimise, **result.journeys.summary(), **priced}
 
 
 def checked(result: Result, *, keep_vehicles: bool = False) -> Result:
@@ -65,7 +107,8 @@ def checked(result: Result, *, keep_vehicles: bool = False) -> Result:
         raise InvalidPlanError(
             f"{result.method} made a plan that the checker rejects: {verdict.violations[0]}"
         )
-    warnings = tuple(dict.fromkeys([*plan_warnings(plan), *result.warnings]))
+    result = replace(result, journeys=count_journeys(plan) if plan.line.demand else None)
+    warnings = tuple(dict.fromkeys([*plan_warnings(plan, result.journeys), *result.warnings]))
     limit = result.vehicle_limit
     details = {
         "seconds": round(result.seconds, 4),
@@ -75,6 +118,7 @@ def checked(result: Result, *, keep_vehicles: bool = False) -> Result:
         "full_length_only": result.full_length_only,
         SOLVED: fingerprint(plan.line),
         "warnings": list(warnings),
+        **_passenger_figures(result),
     }
     labelled = replace(plan, method=result.method, status=result.status, details=details)
     return replace(result, plan=labelled, warnings=warnings)

@@ -13,12 +13,13 @@ from exact.effort import Effort
 from exact.fewest_vehicles import Fewest, fewest_vehicles
 from exact.incumbent import Incumbent
 from exact.most_full_length import MostFullLength
-from exact.result import Result, checked
+from exact.result import Result, checked, with_price_bound
 from exact.stage2 import Stage2
 from metro_env.errors import InputError, InvalidPlanError, NoPlanError
 from metro_env.goal import VehicleLimit, count_in_words, excess, require_limit
 from metro_env.line import Line
 from metro_env.obstacles import why_no_plan
+from metro_env.passengers.problems import priced_problem
 from metro_env.plan import Plan
 from metro_env.problem import Problem
 
@@ -27,10 +28,11 @@ _WRAP_UP_SECONDS_A_TRAIN = 0.0006  # to finish building a model, stop the solver
 
 
 class Known(NamedTuple):
-    """Lower bounds that were proven elsewhere."""
+    """Lower bounds that were proven elsewhere, and what need not be."""
 
     vehicles: int = 0
-    shortened: int = 0  # within the limit, or else within the start's vehicles
+    price: int = 0  # within the limit, or else within the start's vehicles
+    skips_last_term: bool = False  # the fleet's pull-outs need no proof
 
 
 @dataclass
@@ -88,7 +90,7 @@ def solve_knowing(
     wrap_up = min(_WRAP_UP_SECONDS_A_TRAIN * len(line.timetable), time_limit / 3)
     effort = Effort(time_limit - wrap_up, solver, threads, progress)
     timed = line if start is None else on_timetable_of(start, line, full_length_only)
-    problem = Problem(timed, full_length_only=full_length_only)
+    problem = priced_problem(timed, full_length_only=full_length_only)
     best = Incumbent(problem, vehicles)
     best.offer(problem.first_in_first_out())
     if start is not None:
@@ -103,19 +105,17 @@ def solve_knowing(
     plan = replace(best.plan, line=line, max_shift=start.max_shift if start else 0)
     if plan.max_shift:
         proof = _Proof()  # it holds for one timetable, where the plan says that any shift may do
-    return checked(
-        Result(
-            plan,
-            method="exact",
-            status="optimal" if proof.optimal else "feasible",
-            seconds=effort.elapsed,
-            vehicles_bound=proof.fewest.bound if proof.fewest else None,
-            full_length_bound=plan.trains - (proof.fullest.bound if proof.fullest else 0),
-            interrupted=effort.stopped,
-            vehicle_limit=vehicles,
-            full_length_only=full_length_only,
-        )
+    result = Result(
+        plan,
+        method="exact",
+        status="optimal" if proof.optimal else "feasible",
+        seconds=effort.elapsed,
+        vehicles_bound=proof.fewest.bound if proof.fewest else None,
+        interrupted=effort.stopped,
+        vehicle_limit=vehicles,
+        full_length_only=full_length_only,
     )
+    return checked(with_price_bound(result, problem, proof.fullest.bound if proof.fullest else 0))
 
 
 def write_model(
@@ -127,13 +127,14 @@ def write_model(
 ) -> None:
     """Write stage 2 as one LP or MPS file, with the objective's terms weighted into one sum."""
     require_limit(line, vehicles)
-    stage2 = Stage2(Problem(line, full_length_only=full_length_only), "highs")
-    everyone = np.ones(len(line.timetable), dtype=bool)
-    objective, weight = stage2.shortened(everyone), len(everyone) + 1
+    problem = priced_problem(line, full_length_only=full_length_only)
+    stage2, everyone = Stage2(problem, "highs"), np.ones(len(line.timetable), dtype=bool)
+    objective, weight = stage2.price(everyone), len(everyone) + 1
+    dearest = 1 if problem.prices is None else int(problem.prices.sum(axis=0).max(initial=1))
     if vehicles is not None:
         stage2.limit_vehicles(vehicles)
     else:
-        objective = weight * stage2.vehicles() + objective
+        objective = weight * dearest * stage2.vehicles() + objective
         if line.objective == "fleet":
             objective = weight * objective + stage2.pullouts(everyone)
     stage2.model.write(objective, path)
@@ -192,10 +193,10 @@ def _optimize(
     if allowed is None:
         return
     fullest = proof.fullest = MostFullLength(problem, effort, best, fewest, allowed)
-    fullest.bound = known.shortened
+    fullest.bound = known.price
     fullest.solve(effort.until(0.85))
     fullest.improve_by_turns(effort.until(0.8 if problem.counts_fleet else 1.0))
-    if best.used is None or fullest.shortened is None:
+    if best.used is None or fullest.price is None or known.skips_last_term:
         return
     fullest.reconnect(best.used)
     if limit is not None:

@@ -68,7 +68,7 @@ def solve_spell(
         stage2.model.add(stage2.pullouts(trains) <= share)
         if _pullouts(problem, start, trains) > share:
             start = fewest.used
-    outcome = effort.minimize(stage2, stage2.shortened(spell.counted), until, start)
+    outcome = effort.minimize(stage2, stage2.price(spell.counted), until, start)
     used = stage2.solution(outcome)
     if used is None:
         used = start & spell.leaving[problem.leaving]

@@ -59,9 +59,10 @@ class Stage2:
     def turns(self) -> Expression:
         return self._sum([arc for arc in self.used if self.problem.is_turn[arc]])
 
-    def shortened(self, trains: BoolArray) -> Expression:
-        """(42), counted from the other side, over some of the trains."""
-        return total(self._is_shortened(train) for train in np.flatnonzero(trains).tolist())
+    def price(self, trains: BoolArray) -> Expression:
+        """(42) from the other side, or what passengers lose, over some of the trains."""
+        each = self._is_shortened if self.problem.prices is None else self._cut_prices
+        return total(each(train) for train in np.flatnonzero(trains).tolist())
 
     def need(self, depot: int) -> Variable:
         """At least the most vehicles that a depot is ever short of."""
@@ -206,6 +207,16 @@ class Stage2:
         arriving, begins = problem.arriving[lacking], table.leaves[problem.leaving[lacking]]
         ends = np.where(table.to_depot[arriving] == depot, table.returns[arriving], np.inf)
         return sorted(begins.tolist()), sorted(np.maximum(begins, ends).tolist())
+
+    def _cut_prices(self, train: int) -> Expression:
+        assert self.problem.prices is not None
+        sides = zip(self.problem.prices, (self._starting, self._ending), strict=True)
+        return total(
+            int(prices[arc]) * self.used[arc]
+            for prices, arcs in sides
+            for arc in arcs.get(train, ())
+            if prices[arc]
+        )
 
     def _is_shortened(self, train: int) -> Expression:
         if train not in self._shortened:

@@ -41,7 +41,7 @@ def plain_arc_model(line: Line) -> Run:
         return Run(LIMIT, False, None)
     pullouts = problem.plan(used).pullouts_by_depot
     stage2.limit_vehicles({depot.name: pullouts[depot.name] for depot in line.depots})
-    shortened = stage2.shortened(np.ones(len(line.timetable), dtype=bool))
+    shortened = stage2.price(np.ones(len(line.timetable), dtype=bool))
     left = LIMIT - (time.monotonic() - began)
     outcome = stage2.model.minimize(shortened, left, stage2.start_from(used))
     best = stage2.solution(outcome)

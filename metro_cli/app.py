@@ -14,6 +14,7 @@ _SUBCOMMANDS = (
     "check",
     "compare",
     "tradeoff",
+    "whatif",
     "report",
     "generate",
     "train",

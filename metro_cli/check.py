@@ -7,13 +7,16 @@ import typer
 from metro_cli import options
 from metro_cli.finishing import warn
 from metro_cli.output import print_json, say
+from metro_cli.ridership import Ridership, takes_ridership
 
 _MOST_SHOWN = 50
 _OWN = "The operator's plan"
 
 
+@takes_ridership
 def command(
     line: options.LineArgument,
+    ridership: Ridership,
     plan: Annotated[
         Path | None,
         typer.Argument(metavar="[PLAN]", help="By default, the timetable's vehicle column."),
@@ -23,13 +26,16 @@ def command(
     """Check a plan against every constraint of a line."""
     import exact
     from metro_cli.summaries import print_counts
-    from metro_env import load_line, load_plan
+    from metro_env import count_journeys, load_line, load_plan
     from metro_env.doubts import doubts
     from metro_env.operators import operator_plan
+    from metro_env.passengers.remarks import journey_warnings
 
-    loaded = load_plan(plan, load_line(line)) if plan else operator_plan(load_line(line))
-    warnings = doubts(loaded.line)
+    given = ridership.put_on(load_line(line))
+    loaded = load_plan(plan, given) if plan else operator_plan(given)
     verdict = exact.check(loaded)
+    journeys = count_journeys(loaded) if given.demand and verdict.valid else None
+    warnings = (*doubts(given), *(journey_warnings(loaded, journeys) if journeys else ()))
     count = len(verdict.violations)
     if as_json:
         violations = [asdict(violation) for violation in verdict.violations]
@@ -37,13 +43,14 @@ def command(
         print_json(
             {"valid": verdict.valid, "violations": violations, "warnings": warnings}
             | {n: getattr(loaded, n) for n in counts}
+            | (journeys.summary() if journeys else {})
         )
     else:
         finding = (
             "valid" if verdict.valid else f"invalid, with {count} violation{'s' * (count > 1)}"
         )
         say(f"{plan or _OWN}: {finding} on {loaded.line.name}")
-        print_counts(loaded)
+        print_counts(loaded, journeys)
         for violation in verdict.violations[:_MOST_SHOWN]:
             say(str(violation))
         if count > _MOST_SHOWN:

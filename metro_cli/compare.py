@@ -6,15 +6,19 @@ import typer
 from metro_cli import options
 from metro_cli.finishing import finish, place_for
 from metro_cli.output import note, print_json, status_line
+from metro_cli.ridership import Ridership, takes_ridership
 
 
+@takes_ridership
 def command(
     line: options.LineArgument,
+    ridership: Ridership,
     method: Annotated[
         list[str] | None,
         typer.Option("--method", "-m", metavar="M", help="Repeat to choose; by default, all."),
     ] = None,
     objective: options.ObjectiveOption = None,
+    minimise: options.MinimiseOption = None,
     max_shift: options.MaxShiftOption = 0,
     time_limit: options.TimeLimitOption = None,
     seed: options.SeedOption = 0,
@@ -32,6 +36,7 @@ def command(
     from agents.studies import COMPARED, compare
     from metro_cli.paths import require_writable
     from metro_cli.summaries import print_results
+    from metro_env import load_line
     from metro_env.report import save_report
     from metro_env.report.render import report_suffix
 
@@ -41,9 +46,10 @@ def command(
         require_writable(path)
     with status_line() as progress:
         results = compare(
-            line,
+            ridership.put_on(load_line(line)),
             method or COMPARED,
             objective=options.objective_of(objective),
+            minimise=options.minimise_of(minimise),
             max_shift=max_shift,
             time_limit=time_limit,
             seed=seed,

@@ -22,11 +22,12 @@ def command(
         int | None, typer.Option(min=2, metavar="N", help="In place of the family's range.")
     ] = None,
     objective: options.ObjectiveOption = None,
+    demand: Annotated[bool, typer.Option("--demand", help="Add synthetic demand.")] = False,
 ) -> None:
     """Write a plausible line."""
     from dataclasses import replace
 
-    from metro_env import InputError, generate_line, save_line
+    from metro_env import InputError, generate_demand, generate_line, save_line
     from metro_env.files.limits import MAX_TRAINS
     from metro_env.generator import find_family
     from metro_env.goal import with_objective
@@ -37,5 +38,6 @@ def command(
             raise InputError(f"--trains {trains} is above the limit of {MAX_TRAINS:,}")
         kind = replace(kind, trains=(trains, trains))
     line = replace(generate_line(seed, kind), name=f"{family}-{seed}")
+    line = replace(line, demand=generate_demand(line, seed) if demand else None)
     save_line(with_objective(line, options.objective_of(objective)), out)
     note(f"Wrote {out}: {len(line.stations)} stations, {len(line.timetable)} trains")

@@ -69,6 +69,8 @@ def command(
     warn(doubts(imported.line))
     say(f"Wrote {', '.join(map(str, paths))}.")
     say(f"The comments in {out} say what was assumed: depot, turnarounds and turnbacks.")
+    if not any(station.turns_to for station in imported.line.stations):
+        say(f"It has no turnback. To see where one would pay, run: metro whatif {out}")
 
 
 def _list_routes(feed: Path, date: str | None, encoding: str | None) -> None:

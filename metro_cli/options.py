@@ -8,7 +8,7 @@ import typer
 from agents.methods.table import METHODS, RETIMING_SECONDS
 
 if TYPE_CHECKING:
-    from metro_env.line import Objective
+    from metro_env.line import Minimise, Objective
 
 
 class ObjectiveName(StrEnum):
@@ -18,6 +18,15 @@ class ObjectiveName(StrEnum):
 
 def objective_of(name: ObjectiveName | None) -> "Objective | None":
     return None if name is None else "fleet" if name is ObjectiveName.fleet else "pullouts"
+
+
+class MinimiseName(StrEnum):
+    shortened = "shortened"
+    waiting = "waiting"
+
+
+def minimise_of(name: MinimiseName | None) -> "Minimise | None":
+    return None if name is None else "waiting" if name is MinimiseName.waiting else "shortened"
 
 
 METHOD_HELP = (
@@ -33,6 +42,10 @@ LineArgument = Annotated[
 MethodOption = Annotated[str, typer.Option("--method", "-m", metavar="M", help=METHOD_HELP)]
 ObjectiveOption = Annotated[
     ObjectiveName | None, typer.Option(help="What to count; by default, what the line says.")
+]
+MinimiseOption = Annotated[
+    MinimiseName | None,
+    typer.Option(help="What comes after the vehicles: shortened trains, or passengers' minutes."),
 ]
 MaxShiftOption = Annotated[
     int,

@@ -8,13 +8,16 @@ import typer
 
 from metro_cli.finishing import warn
 from metro_cli.output import note, say
+from metro_cli.ridership import Ridership, takes_ridership
 
 
+@takes_ridership
 def command(
     plans: Annotated[
         list[Path],
         typer.Argument(metavar="PLAN...", help="Plan files. Several are compared with the first."),
     ],
+    ridership: Ridership,
     out: Annotated[
         Path, typer.Option(help="An .html page, or the diagram alone as .png, .svg or .pdf.")
     ] = Path("report.html"),
@@ -32,17 +35,27 @@ def command(
 
     from exact.checker import check
     from exact.diagnosis import plan_warnings
-    from metro_env.claims import stored_warnings
+    from metro_env.claims import stored_warnings, with_true_claims
     from metro_env.files.line_file import load_line
     from metro_env.files.plan_file import load_plan
+    from metro_env.passengers import count_journeys
     from metro_env.report.render import report_suffix, save_report
 
     report_suffix(out)
     shown = None if hours is None else _parse_hours(hours)
-    given = None if line is None else load_line(line)
+    given = None if line is None else ridership.put_on(load_line(line))
     loaded = [load_plan(path, given) for path in plans]
+    if given is None:
+        loaded = [with_true_claims(replace(p, line=ridership.put_on(p.line))) for p in loaded]
     violations = [check(plan).violations for plan in loaded]
-    found = [[*dict.fromkeys([*stored_warnings(p), *plan_warnings(p)])] for p in loaded]
+    journeys = [
+        count_journeys(p) if p.line.demand and not own else None
+        for p, own in zip(loaded, violations, strict=True)
+    ]
+    found = [
+        [*dict.fromkeys([*stored_warnings(p), *plan_warnings(p, j)])]
+        for p, j in zip(loaded, journeys, strict=True)
+    ]
     warned = [
         replace(p, details={**p.details, "warnings": w}) for p, w in zip(loaded, found, strict=True)
     ]

@@ -7,14 +7,18 @@ from agents.methods.table import DEFAULT_METHOD, names_where
 from metro_cli import options
 from metro_cli.finishing import finish, place_for
 from metro_cli.output import note, print_json, status_line
+from metro_cli.ridership import Ridership, takes_ridership
 
 _TAKE_POLICY = names_where(lambda method: method.takes_policy)
 
 
+@takes_ridership
 def command(
     line: options.LineArgument,
+    ridership: Ridership,
     method: options.MethodOption = DEFAULT_METHOD,
     objective: options.ObjectiveOption = None,
+    minimise: options.MinimiseOption = None,
     full_length_only: Annotated[
         bool, typer.Option("--full-length-only", help="Allow no short turns.")
     ] = False,
@@ -49,12 +53,13 @@ def command(
     from metro_cli.paths import require_writable
     from metro_cli.summaries import print_result
     from metro_env import InputError, load_line, load_plan
-    from metro_env.goal import with_objective
+    from metro_env.goal import with_objective, with_passengers
 
-    loaded = with_objective(load_line(line), options.objective_of(objective))
+    loaded = with_objective(ridership.put_on(load_line(line)), options.objective_of(objective))
+    loaded = with_passengers(loaded, None, minimise)
     limit = _vehicle_limit(vehicles or [])
     if out:
-        require_writable(out, inputs=[line])
+        require_writable(out, inputs=[line, ridership.demand or line])
     if write_model:
         if max_shift:
             raise InputError("--write-model writes the two-stage model; leave out --max-shift")

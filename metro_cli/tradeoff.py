@@ -7,12 +7,16 @@ from agents.methods.table import DEFAULT_METHOD
 from metro_cli import options
 from metro_cli.finishing import finish, place_for
 from metro_cli.output import note, print_json, status_line
+from metro_cli.ridership import Ridership, takes_ridership
 
 
+@takes_ridership
 def command(
     line: options.LineArgument,
+    ridership: Ridership,
     method: options.MethodOption = DEFAULT_METHOD,
     objective: options.ObjectiveOption = None,
+    minimise: options.MinimiseOption = None,
     max_shift: options.MaxShiftOption = 0,
     time_limit: options.TimeLimitOption = None,
     seed: options.SeedOption = 0,
@@ -25,10 +29,11 @@ def command(
     ] = None,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Set vehicles against full-length trains, as a table and a plot."""
+    """Set vehicles against full-length trains or passenger minutes, as a table and a plot."""
     from agents import tradeoff
     from metro_cli.paths import require_writable
     from metro_cli.summaries import print_results
+    from metro_env import load_line
     from metro_env.pictures import save_tradeoff
     from metro_env.pictures.canvas import picture_suffix
 
@@ -37,9 +42,10 @@ def command(
         require_writable(path)
     with status_line() as progress:
         results = tradeoff(
-            line,
+            ridership.put_on(load_line(line)),
             method,
             objective=options.objective_of(objective),
+            minimise=options.minimise_of(minimise),
             max_shift=max_shift,
             time_limit=time_limit,
             seed=seed,

@@ -2,14 +2,17 @@
 
 import gymnasium
 
+from metro_env.demand import Demand
 from metro_env.engine.features import action_features, day_features
 from metro_env.errors import InputError, InvalidPlanError, MetroError, NoPlanError
 from metro_env.files.line_file import built_in_lines, load_line, save_line
 from metro_env.files.plan_file import load_plan
 from metro_env.files.plan_tables import export_tables
-from metro_env.generator import FAMILIES, Family, generate_line
+from metro_env.files.ridership.reading import load_demand
+from metro_env.generator import FAMILIES, Family, generate_demand, generate_line
 from metro_env.gtfs import export_gtfs, import_gtfs, list_routes
 from metro_env.line import Depot, Frequency, FrequencyRules, Line, Period, Range, Station
+from metro_env.passengers import count_journeys
 from metro_env.pictures import save_diagram, save_tradeoff
 from metro_env.plan import Circulation, Connection, Plan
 from metro_env.report import save_report
@@ -22,6 +25,7 @@ __all__ = [
     "FAMILIES",
     "Circulation",
     "Connection",
+    "Demand",
     "Depot",
     "Family",
     "Frequency",
@@ -40,14 +44,17 @@ __all__ = [
     "action_features",
     "added_journey_times",
     "built_in_lines",
+    "count_journeys",
     "day_features",
     "departure_shifts",
     "empty_moves",
     "export_gtfs",
     "export_tables",
+    "generate_demand",
     "generate_line",
     "import_gtfs",
     "list_routes",
+    "load_demand",
     "load_line",
     "load_plan",
     "save_diagram",

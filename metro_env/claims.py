@@ -12,7 +12,14 @@ from metro_env.line import Line
 from metro_env.plan import Plan
 
 SOLVED = "solved"  # the key in a plan's details of the solved line's fingerprint
-_CLAIMS = (SOLVED, "vehicles_bound", "full_length_bound", "vehicle_limit", "full_length_only")
+_CLAIMS: tuple[str, ...] = (
+    SOLVED,
+    "vehicles_bound",
+    "full_length_bound",
+    "vehicle_limit",
+    "full_length_only",
+)
+_CLAIMS += ("priced_minutes", "priced_minutes_bound")
 
 
 def fingerprint(line: Line) -> str:
@@ -31,6 +38,8 @@ def fingerprint(line: Line) -> str:
         line.track.sites.tolist(),
     ]
     digest = hashlib.sha256(json.dumps(rules, default=int).encode())
+    if line.minimise == "waiting" and line.demand:
+        digest.update(np.array(line.demand.columns, dtype="<f8").tobytes())
     for array in (times.down, times.arrivals, times.departures):
         digest.update(np.asarray(array, dtype="<i8").tobytes())
     return digest.hexdigest()[:16]
@@ -55,8 +64,11 @@ def stored_warnings(plan: Plan) -> list[str]:
 def aim_in_words(plan: Plan) -> str:
     """What a plan's status is about, such as "for the fewest pull-outs"."""
     aim = "the smallest fleet" if plan.line.objective == "fleet" else "the fewest pull-outs"
+    is_waiting = plan.line.minimise == "waiting"
     if limit := _limit_in_words(plan):
-        aim = f"the most full-length trains within {limit}"
+        aim = f"the {'least waiting' if is_waiting else 'most full-length trains'} within {limit}"
+    elif is_waiting:
+        aim += ", and then the least waiting"
     whole = ", with every train full-length" * bool(plan.details.get("full_length_only"))
     return f"for {aim}{whole}" if SOLVED in plan.details else ""
 
@@ -79,6 +91,14 @@ def bounds_in_words(plan: Plan) -> list[str]:
         if SOLVED not in plan.details and len(line.depots) > 1:
             within += ", shared between the depots as here"
         said.append(f"Within {within}, at most {fullest} trains can be full-length.")
+    priced, least = (plan.details.get(key) for key in ("priced_minutes", "priced_minutes_bound"))
+    if isinstance(priced, float) and isinstance(least, float) and least:
+        within = _limit_in_words(plan) or count_in_words(line, plan.vehicles)
+        others = "fewer" if least >= priced else f"under {least:,.0f}"
+        said.append(
+            f"With each cut priced alone it costs {priced:,.0f} passenger minutes, and within "
+            f"{within} no plan costs {others}."
+        )
     return said
 
 

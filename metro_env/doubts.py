@@ -25,6 +25,11 @@ def doubts(line: Line) -> tuple[str, ...]:
         found += own[:_MOST_NAMED]
         if len(own) > _MOST_NAMED:
             found[-1] += f" There are {len(own) - _MOST_NAMED} more like it."
+    if line.demand:
+        found += line.demand.notes
+        found += [
+            "The demand is synthetic, so its figures are no forecast."
+        ] * line.demand.synthetic
     return tuple(found)
 
 

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import get_args
 
+from metro_env.demand import Demand
 from metro_env.errors import InputError
-from metro_env.line import OBJECTIVES, Line
+from metro_env.line import OBJECTIVES, Line, Minimise
 from metro_env.messages import unknown
 from metro_env.plan import Plan
 
@@ -20,6 +22,15 @@ def with_objective(line: Line, objective: str | None) -> Line:
         if objective == known:
             return replace(line, objective=known)
     raise unknown("objective", objective, OBJECTIVES)
+
+
+def with_passengers(line: Line, demand: Demand | None, minimise: str | None = None) -> Line:
+    """None keeps the line's own."""
+    for known in get_args(Minimise):
+        if (minimise or line.minimise) == known:
+            is_same = known == line.minimise and demand is None
+            return line if is_same else replace(line, demand=demand or line.demand, minimise=known)
+    raise unknown("term to minimise", str(minimise), get_args(Minimise))
 
 
 def require_limit(line: Line, limit: VehicleLimit | None) -> None:
@@ -44,9 +55,14 @@ def excess(plan: Plan, limit: VehicleLimit | None) -> int:
     return sum(max(0, used[depot] - count) for depot, count in limit.items())
 
 
-def rank(plan: Plan, limit: VehicleLimit | None = None) -> tuple[int, ...]:
-    """Lower is better. Within a limit, full-length trains come before vehicles."""
-    shortened = plan.trains - plan.full_length
+def rank(
+    plan: Plan, limit: VehicleLimit | None = None, price: int | None = None
+) -> tuple[int, ...]:
+    """Lower is better. Within a limit, the price comes before the vehicles.
+
+    The price is by default the shortened trains.
+    """
+    shortened = plan.trains - plan.full_length if price is None else price
     if limit is None:
         return plan.vehicles, shortened, plan.pullouts
     return excess(plan, limit), shortened, plan.vehicles, plan.pullouts

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
 
+from metro_env.demand import Demand
 from metro_env.timetable import Direction, Timetable
 from metro_env.track import Track
 
 Objective = Literal["pullouts", "fleet"]
 OBJECTIVES: tuple[Objective, Objective] = ("pullouts", "fleet")
+Minimise = Literal["shortened", "waiting"]
 
 
 class Range(NamedTuple):
@@ -128,6 +130,9 @@ class Line:
     operator_vehicles: Mapping[str, str] = field(default_factory=dict)  # by train id
     # What reading its tables left out, or took one way where it might mean another.
     reading_notes: tuple[str, ...] = field(default=(), compare=False)
+    demand: Demand | None = None
+    capacity: int | None = None  # passengers on a train; loads are reported against it
+    minimise: Minimise = "shortened"  # the objective's term after the vehicles
 
     @property
     def station_names(self) -> tuple[str, ...]:

@@ -158,6 +158,13 @@ class Plan:
         return int(self.is_full_length.sum())
 
     @property
+    def train_minutes_lost(self) -> float:
+        """The running time that shortened trains leave out."""
+        times, trains = self.timetable, np.arange(self.trains)
+        run = times.arrivals[trains, self.ends] - times.departures[trains, self.starts]
+        return float((times.last_arrivals - times.first_departures - run).sum() / 60)
+
+    @property
     def pullouts(self) -> int:
         return len(self.circulations)
 

@@ -11,6 +11,8 @@ from metro_env.plan import Plan
 from metro_env.quotas import contested_arcs, lanes, track_quotas
 from metro_env.timetable import BoolArray, IntArray
 
+PRICES_A_MINUTE = 10  # of a passenger's time
+
 
 class Problem:
     def __init__(self, line: Line, *, full_length_only: bool = False) -> None:
@@ -19,6 +21,14 @@ class Problem:
         self.lanes = lanes(line)
         self.depots = depot_table(line)
         self.counts_fleet = line.objective == "fleet"
+        # (2, arcs): what passengers lose by the start that each cuts, and by the end.
+        # Without them, a plan's price is its shortened trains.
+        self.prices: IntArray | None = None
+
+    def price(self, used: BoolArray) -> int:
+        if self.prices is not None:
+            return int(self.prices[:, used].sum())
+        return len({*self.leaving[used & self.cuts_start], *self.arriving[used & self.cuts_end]})
 
     def plan(self, used: BoolArray) -> Plan:
         arriving, leaving, station, start = (each.tolist() for each in self.arcs.only(used)[:4])

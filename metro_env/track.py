@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from metro_env.timetable import OUTSIDE_SPAN, BoolArray, IntArray, Timetable
 
@@ -51,6 +52,21 @@ class Track:
         if self.has_repeats:
             return "a loop" if self._against.any() else "a circle"
         return "a branch" if self._times.has_gaps else None
+
+    @cached_property
+    def ride_times(self) -> NDArray[np.float64]:
+        """By two sites: the usual seconds on board from the one to the other, or infinity."""
+        times, count = self._times, len(self.sites)
+        rides, dwells = np.full((count, count), np.inf), np.zeros(count)
+        for start, end, trains, entries, exits in self.sections():
+            runs = times.arrivals[trains, exits] - times.departures[trains, entries]
+            stands = times.departures[trains, exits] - times.arrivals[trains, exits]
+            rides[start, end] = np.median(runs)
+            dwells[end] = np.median(stands * (exits != times.last[trains]))
+        for via in range(count):
+            rides = np.minimum(rides, rides[:, via, None] + dwells[via] + rides[via])
+        np.fill_diagonal(rides, 0)
+        return rides
 
     def columns_of(self, column: int) -> list[int]:
         """Every listing of its station."""

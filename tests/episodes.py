@@ -1,5 +1,7 @@
 """Play whole episodes in tests."""
 
+import numpy as np
+
 from metro_env import Family
 
 SHORT = Family(trains=(40, 60), stations=(7, 10))
@@ -19,3 +21,8 @@ def episode(env, choose, seed=0):
         rewards.append(reward)
         assert not truncated
     return rewards, info["plan"]
+
+
+def at_random(seed):
+    rng = np.random.default_rng(seed)
+    return lambda _, mask: rng.integers(mask.sum())

@@ -13,7 +13,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PACKAGES = ("metro_env", "exact", "agents", "metro_cli", "experiments")
-SUBPACKAGES = "compiling files generator pictures report gtfs graph engine envs".split()  # noqa: SIM905
+SUBPACKAGES = "compiling files passengers generator pictures report gtfs graph engine envs".split()  # noqa: SIM905
 RULE_CODE = ("metro_env.choices", "metro_env.depots", "metro_env.problem", "metro_env.quotas")
 RULE_CODE += ("metro_env.track",)
 

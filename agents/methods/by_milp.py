@@ -27,7 +27,14 @@ def solve_alone(line: Line, name: str, request: Request, known: Known = _NOTHING
     )
 
 
-def prove_graph_plan(line: Line, name: str, request: Request) -> Result:
+def prove_two_terms(line: Line, request: Request) -> Result:
+    """``hybrid``, without the fleet's last term."""
+    return prove_graph_plan(line, "hybrid", request, skips_last_term=True)
+
+
+def prove_graph_plan(
+    line: Line, name: str, request: Request, *, skips_last_term: bool = False
+) -> Result:
     """The graph proves what it can. The MILP goes on from its plan and its bounds."""
     from agents.methods.by_policy import run_from_policy  # late: it loads Numba
 
@@ -39,11 +46,12 @@ def prove_graph_plan(line: Line, name: str, request: Request) -> Result:
         run.improve(_WIDENING_SHARE * seconds)
     while standings.price_bound is not None and run.improve(_SEARCH_SHARE * seconds):
         pass
-    if run.is_optimal or run.is_refuted or run.interrupted or standings.is_infeasible:
+    is_done = run.is_optimal or (skips_last_term and standings.is_settled)
+    if is_done or run.is_refuted or run.interrupted or standings.is_infeasible:
         return run.result(name)
     spent, known = (
         run.seconds,
-        Known(standings.vehicles_bound or 0, round(standings.price_bound or 0)),
+        Known(standings.vehicles_bound or 0, round(standings.price_bound or 0), skips_last_term),
     )
     rest = replace(request, start=run.plan, time_limit=max(seconds - spent, 1e-3))
     result = solve_alone(line, name, rest, known)

@@ -16,13 +16,13 @@ from metro_env.depots import depot_obstacle, depot_table
 from metro_env.engine.courses import Course
 from metro_env.errors import NoPlanError
 from metro_env.files.limits import MAX_DURATION
-from metro_env.goal import excess, rank
+from metro_env.goal import excess
 from metro_env.line import Depot, Line
 
 
 def play_policy(line: Line, method: MethodOrPolicy, request: Request) -> Result:
     policy, name = policy_and_name(method, request.seed)
-    interrupted = warm_up(mode=mode_of(policy))
+    interrupted = warm_up(mode=mode_of(policy), passengers=line.demand is not None)
     began = time.monotonic()
     is_playable = depot_obstacle(line, depot_table(line)) is None
     course = Course(
@@ -31,6 +31,8 @@ def play_policy(line: Line, method: MethodOrPolicy, request: Request) -> Result:
     plan, illegal = play(policy, course)
     result = Result(plan, name, "feasible", time.monotonic() - began, interrupted=interrupted)
     warnings = getattr(policy, "loading_doubts", ())
+    if line.minimise == "waiting" and mode_of(policy).is_v0:
+        warnings += (f"{name} sees no passengers, so it planned for the fewest shortened trains",)
     if illegal:
         warnings += (f"{name} played {illegal} masked actions, each taken as the default",)
     result = replace(
@@ -87,7 +89,7 @@ def _within_limit(played: Result, request: Request) -> Result:
     line, limit = played.plan.line, request.vehicles
     run = _run_from(played, line, request)
     run.plan_once()
-    plan = min(played.plan, run.plan or played.plan, key=lambda each: rank(each, limit)[:2])
+    plan = min(played.plan, run.plan or played.plan, key=lambda each: run.rank(each)[:2])
     if excess(plan, limit):
         refusal = found_too_many(
             played.method, line, run.standings.limit or 0, played.plan.vehicles

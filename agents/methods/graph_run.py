@@ -7,15 +7,16 @@ from dataclasses import replace
 
 from agents.methods.request import Request
 from agents.methods.warm_up import warm_up
-from exact.result import Result, checked
+from exact.result import Result, checked, with_price_bound
 from exact.solver import on_timetable_of, too_few
 from metro_env.errors import NoPlanError
-from metro_env.goal import count_in_words
-from metro_env.graph.planner import Planner
+from metro_env.goal import count_in_words, rank
+from metro_env.graph.planner import WIDTH, Planner
 from metro_env.line import Line
 from metro_env.obstacles import why_no_plan
+from metro_env.passengers.problems import priced_problem
 from metro_env.plan import Plan
-from metro_env.problem import Problem
+from metro_env.problem import PRICES_A_MINUTE
 
 _LEAST_SECONDS = 1.0  # that the first rounds get, however short the time limit
 
@@ -23,15 +24,17 @@ _LEAST_SECONDS = 1.0  # that the first rounds get, however short the time limit
 class GraphRun:
     """Its clock starts once the kernels are loaded. Ctrl-C ends its rounds, and loses nothing."""
 
-    def __init__(self, line: Line, request: Request, spent: float = 0.0) -> None:
-        self.interrupted = warm_up(graph=True)
+    def __init__(
+        self, line: Line, request: Request, spent: float = 0.0, width: int = WIDTH
+    ) -> None:
+        self.interrupted = warm_up(graph=True, passengers=line.demand is not None)
         self.warnings: tuple[str, ...] = ()
         self._began = time.monotonic() - spent
         self._line, self._request, start = line, request, request.start
         timed = line if start is None else on_timetable_of(start, line, request.full_length_only)
         self._max_shift = start.max_shift if start else 0
-        self._problem = Problem(timed, full_length_only=request.full_length_only)
-        self._planner = Planner(self._problem, request.vehicles)
+        self._problem = priced_problem(timed, full_length_only=request.full_length_only)
+        self._planner = Planner(self._problem, request.vehicles, width=width)
         self.standings = self._planner.standings
         if start:
             self.offer(start)
@@ -64,6 +67,9 @@ class GraphRun:
         limit, bound = self._request.vehicles, self.standings.vehicles_bound
         return limit is not None and not isinstance(limit, Mapping) and (bound or 0) > limit
 
+    def rank(self, plan: Plan) -> tuple[int, ...]:
+        return rank(plan, self._request.vehicles, self._problem.price(self._problem.arcs_of(plan)))
+
     def offer(self, plan: Plan) -> None:
         self.standings.offer(self._problem.arcs_of(plan))
 
@@ -71,12 +77,19 @@ class GraphRun:
         with self._until_interrupted():
             self._planner.plan(self._later_than(max(seconds, _LEAST_SECONDS)), quick=quick)
 
+    def plan_rounds(self, rounds: int) -> None:
+        with self._until_interrupted():
+            self._planner.plan(most_rounds=rounds)
+
     def improve(self, seconds: float) -> bool:
         """One more round, until so long after the start. Returns whether more may help."""
         best, progress = self.standings.best, self._request.progress
         if progress and best:
             vehicles = count_in_words(self._line, best.vehicles)
-            progress(f"{vehicles} and {best.price:.0f} shortened so far ({self.seconds:.0f} s)")
+            price = f"{best.price:.0f} shortened"
+            if self._problem.prices is not None:
+                price = f"about {best.price / PRICES_A_MINUTE:,.0f} passenger minutes"
+            progress(f"{vehicles} and {price} so far ({self.seconds:.0f} s)")
         with self._until_interrupted():
             return not self.interrupted and self._planner.improve(self._later_than(seconds))
         return False
@@ -95,14 +108,14 @@ class GraphRun:
         )
         if self._max_shift:  # a proof holds for one timetable, where any shift may do
             return checked(result)
-        shortened = 0 if standings.best.price == 0 else standings.price_bound
+        bound = 0 if standings.best.price == 0 else standings.price_bound
+        result = replace(
+            result,
+            status="optimal" if self.is_optimal else "feasible",
+            vehicles_bound=standings.vehicles_bound,
+        )
         return checked(
-            replace(
-                result,
-                status="optimal" if self.is_optimal else "feasible",
-                vehicles_bound=standings.vehicles_bound,
-                full_length_bound=None if shortened is None else plan.trains - round(shortened),
-            )
+            with_price_bound(result, self._problem, None if bound is None else round(bound))
         )
 
     def _why_no_plan(self, name: str) -> str:

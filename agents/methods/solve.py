@@ -5,6 +5,7 @@ from dataclasses import replace
 from operator import attrgetter
 from os import PathLike, fspath
 
+from agents.methods.asked_line import DemandOrPath, asked_line
 from agents.methods.by_retiming import jointly, on_retimed
 from agents.methods.request import MethodOrPolicy, Progress, Request
 from agents.methods.running import run_method
@@ -13,9 +14,8 @@ from exact.backend import find_solver
 from exact.result import Result, checked
 from exact.solver import require_time_limit
 from metro_env.errors import InputError
-from metro_env.files.line_file import as_line
-from metro_env.goal import VehicleLimit, require_limit, with_objective
-from metro_env.line import Line, Objective
+from metro_env.goal import VehicleLimit, require_limit
+from metro_env.line import Line, Minimise, Objective
 from metro_env.plan import Plan
 
 
@@ -34,13 +34,15 @@ def solve(
     threads: int | None = None,
     progress: Progress | None = None,
     policy: MethodOrPolicy | None = None,
+    demand: DemandOrPath | None = None,
+    minimise: Minimise | None = None,
 ) -> Result:
     """Plan a line, and check the plan. The arguments are those of ``metro solve``.
 
     The time limit is by default 60 s, 2 s for ``ppo-search``, and 120 s with ``max_shift``.
     Raises ``NoPlanError`` if there is no plan, and ``InputError`` for bad arguments.
     """
-    line = with_objective(as_line(line), objective)
+    line = asked_line(line, objective, demand, minimise)
     method = fspath(method) if isinstance(method, PathLike) else method
     require_limit(line, vehicles)
     find_solver(solver)

@@ -119,6 +119,8 @@ class JointProblem(Problem):
 
 def require_retimable(line: Line) -> None:
     """Raises ``InputError``, which names what retiming cannot take."""
+    if line.minimise == "waiting":
+        raise InputError("retiming cannot minimise waiting; leave out --max-shift or --minimise")
     found = [f"is or has {shape}" for shape in filter(None, [line.track.shape])]
     found += [f"has tracks at {s.name}" for s in line.stations if s.tracks is not None]
     found += [f"has run_on at {s.name}" for s in line.stations if s.run_on]

@@ -184,7 +184,7 @@ class Search:
         shortened = _Stage(
             "shortened trains",
             lambda c: c.plan.trains - c.plan.full_length,
-            lambda model: model.shortened(everyone),
+            lambda model: model.price(everyone),
         )
         pullouts = _Stage("pull-outs", lambda c: c.plan.pullouts, lambda m: m.pullouts(everyone))
         moved = _Stage(

@@ -16,8 +16,9 @@ from metro_env.engine.showing import nothing_taken
 from metro_env.engine.stepping import Game
 from metro_env.engine.survey import Survey, survey_line
 from metro_env.graph.layers import FloatArray
-from metro_env.graph.values import WIDTH, Values, no_values, value_line
-from metro_env.line import Line
+from metro_env.graph.values import WIDTH, Values, no_values, unit_prices, value_line
+from metro_env.line import Line, Minimise
+from metro_env.passengers.problems import priced_problem
 from metro_env.problem import Problem
 
 _NO_VALUES = no_values()
@@ -29,6 +30,7 @@ class Mode(NamedTuple):
     layout: Layout
     shaped: bool
     lookahead: bool = False  # in v0
+    minimise: Minimise | None = None  # in v1; None keeps each line's own
 
     @property
     def is_v0(self) -> bool:
@@ -44,7 +46,8 @@ class Course:
 
     def __init__(self, line: Line, *, full_length_only: bool = False, width: int = WIDTH) -> None:
         self.line, self._full_length_only, self._width = line, full_length_only, width
-        self.network = build_network(line, full_length_only=full_length_only)
+        prices = unit_prices(self._problem()) if line.minimise == "waiting" else None
+        self.network = build_network(line, full_length_only=full_length_only, prices=prices)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Course":
         return self
@@ -56,11 +59,18 @@ class Course:
     @cached_property
     def values(self) -> tuple[Values, float]:
         """The graph's, and the cost of the plan that they lead to."""
-        problem = Problem(self.line, full_length_only=self._full_length_only)
+        problem = self._problem()
         offered = np.zeros(len(problem.station), dtype=bool)
         offered[self.network.arcs["number"]] = True
         values = value_line(problem, offered, self._width)
-        return values, problem.plan(values.planned).cost
+        plan, prices = problem.plan(values.planned), unit_prices(problem)
+        if prices is None:
+            return values, plan.cost
+        shortened = plan.trains - plan.full_length
+        return values, plan.cost + (prices[values.planned].sum() - shortened) / (plan.trains + 1)
+
+    def _problem(self) -> Problem:
+        return priced_problem(self.line, full_length_only=self._full_length_only)
 
     def prepare(self, mode: Mode) -> int:
         """Build all that this mode needs. Returns about how many bytes that takes."""

@@ -5,12 +5,16 @@ import numpy as np
 from metro_env.choices import Arcs, allowed_arcs
 from metro_env.depots import DepotTable, depot_table, require_depot_plan
 from metro_env.engine.records import ARC, EVENT, SKIP, TRAIN, Network, Records
+from metro_env.graph.layers import FloatArray
 from metro_env.line import Line
 from metro_env.quotas import Quota, contested_arcs, frequency_quota, lanes, track_quotas
 from metro_env.timetable import IntArray
 
 
-def build_network(line: Line, *, full_length_only: bool = False) -> Network:
+def build_network(
+    line: Line, *, full_length_only: bool = False, prices: FloatArray | None = None
+) -> Network:
+    """``prices`` are by allowed arc, if waiting is minimised."""
     table = depot_table(line)
     require_depot_plan(line, table)
     timetable = line.timetable
@@ -42,7 +46,13 @@ def build_network(line: Line, *, full_length_only: bool = False) -> Network:
         events = _events(table, trains, arcs, last_claim)
     may_skip = sum(1 - rule.at_least / rule.of for rule in line.frequency) / len(line.frequency)
     counts_fleet = line.objective == "fleet"
-    return Network(trains, arcs, skips, events, allowance, len(line.depots), counts_fleet, may_skip)
+    usual_price = 0.0
+    if prices is not None and prices.any():
+        arcs["price"], usual_price = prices[arcs["number"]], float(prices[prices > 0].mean() / 2)
+    depots = len(line.depots)
+    return Network(
+        trains, arcs, skips, events, allowance, depots, counts_fleet, may_skip, usual_price
+    )
 
 
 def _positions(line: Line, rows: IntArray, stations: IntArray) -> IntArray:

@@ -74,14 +74,14 @@ def _add_legal(
 
 
 @inlined
-def report_counts(network: Network, counts: Any, report: Any) -> float:
+def report_counts(network: Network, counts: Any, price: float, report: Any) -> float:
     """Returns their cost."""
     report["pullouts"], report["shortened"] = counts["pullouts"], counts["shortened"]
     report["fleet"] = counts["fleet"]
     scale = len(network.trains) + 1
     if network.counts_fleet:
-        return float(counts["fleet"] + counts["shortened"] / scale + counts["pullouts"] / scale**2)
-    return float(counts["pullouts"] + counts["shortened"] / scale)
+        return float(counts["fleet"] + price / scale + counts["pullouts"] / scale**2)
+    return float(counts["pullouts"] + price / scale)
 
 
 # A typed list's own methods would be compiled anew in every process; these two are cached.

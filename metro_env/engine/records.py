@@ -45,6 +45,7 @@ ARC = record(
     reach=np.int32,
     station=np.int32,
     wait=np.float32,  # 0 at the shortest turnaround, 1 at the longest
+    price=np.float64,  # if waiting is minimised: as a share of the dearest arc's
     saves=np.bool_,  # by way of the depot, the vehicle would be too late
 )
 # Windows in which an arc takes a place: of a frequency rule, or of a station's tracks.
@@ -55,7 +56,9 @@ EVENT = record(train=np.int32, depot=np.int32, is_return=np.bool_)
 MARK = record(arc=np.int32, start=np.int16, end=np.int16, claimed=np.bool_)
 # `pending` pull-outs are decided, but wait for earlier events to be settled.
 STOCK = record(need=np.int32, out=np.int32, pending=np.int32)
-TALLY = record(step=np.int64, pullouts=np.int64, shortened=np.int64, fleet=np.int64)
+TALLY = record(
+    step=np.int64, pullouts=np.int64, shortened=np.int64, fleet=np.int64, price=np.float64
+)
 
 
 class Network(NamedTuple):
@@ -69,6 +72,7 @@ class Network(NamedTuple):
     depots: int
     counts_fleet: bool
     may_skip: float  # the share of trains that the frequency rules let a section lose
+    usual_price: float  # of a cut; 0 if a plan's price is its shortened trains
 
 
 class State(NamedTuple):

@@ -61,7 +61,7 @@ def find_regrets(network: Network, state: State, guide: Guide, options: Options)
 def prices_now(network: Network, state: State, end: EndValues, index: int) -> tuple[int, int]:
     """Of the start and the end that an arc cuts. What is decided counts, and else the plan."""
     step = state.tally[0]["step"]
-    if index < network.trains[step]["turns_begin"]:
+    if index < network.trains[step]["turns_begin"] or network.usual_price > 0:
         return 0, 0
     arc, train = network.arcs[index], network.trains[step]
     source = network.trains[arc["source"]]
@@ -74,7 +74,7 @@ def prices_now(network: Network, state: State, end: EndValues, index: int) -> tu
 @inlined
 def _price_change(network: Network, state: State, end: EndValues, index: int) -> float:
     """Since the values were worked out."""
-    if index == PULL_OUT:
+    if index == PULL_OUT or network.usual_price > 0:
         return 0.0
     start_price, end_price = prices_now(network, state, end, index)
     return float(start_price + end_price - np.rint(end.prices[network.arcs[index]["number"]]))
@@ -87,7 +87,8 @@ def show_regret(
     regret = guide.regrets[action]
     vehicles = np.rint(regret)
     row["is_best"], row["vehicles_regret"] = regret == 0, squash(vehicles)
-    row["shortened_regret"] = squash((regret - vehicles) * _vehicle(network))
+    trains = (regret - vehicles) * _vehicle(network)
+    row["shortened_regret"] = squash(trains / (network.usual_price or 1.0))
     end = guide.values.ends[int(network.trains[state.tally[0]["step"]]["down"])]
     row["start_price"], row["end_price"] = prices_now(network, state, end, arc)
 

@@ -100,6 +100,8 @@ def commit(network: Network, state: State, index: int) -> None:
     tally["pullouts"] += index == PULL_OUT
     tally["shortened"] += shortened
     tally["fleet"] += fleet
+    is_priced = network.usual_price > 0 and index != PULL_OUT
+    tally["price"] += network.arcs[index]["price"] if is_priced else shortened
 
 
 @inlined

@@ -73,6 +73,8 @@ def show_action(
     if arc != PULL_OUT:
         row["jump"], state.marks[network.arcs[arc]["source"]]["claimed"] = survey.jumps[arc], True
         change_slack(network, state, arc, -1)
+        if network.usual_price > 0:
+            row["shortens"] = _limited(network.arcs[arc]["price"] / network.usual_price)
     for index, place in enumerate(places[:NEAREST]):
         row["can_turn"][index] = _can_turn(network, state, place["step"])
     if arc != PULL_OUT:

@@ -65,7 +65,7 @@ def _advance(game: Game, action: int, report: Any) -> int:
         flip_taken(network, game.survey, options[max(action, 0)], game.taken)
         action = -1
     report["actions"], report["done"] = count, count == 1
-    cost = report_counts(network, state.tally[0], report)
+    cost = report_counts(network, state.tally[0], state.tally[0]["price"], report)
     if report["done"]:  # whatever the regrets have missed is settled now
         report["owed"] = cost - game.guide.cost * game.shaped
     return count if count > 1 else 0

@@ -25,7 +25,7 @@ from metro_env.envs.setup import (
 )
 from metro_env.errors import InputError
 from metro_env.graph.layers import FloatArray
-from metro_env.line import Objective
+from metro_env.line import Minimise, Objective
 from metro_env.messages import unknown
 from metro_env.timetable import BoolArray
 
@@ -166,11 +166,12 @@ class MetroShorteningV1Batch(MetroBatch):
         generator: Generator = "paper",
         objective: Objective | None = None,
         guide: bool = False,
+        minimise: Minimise | None = None,
         shaped: bool = True,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: None = None,
     ) -> None:
-        mode = v1_mode(guide, shaped)
+        mode = v1_mode(guide, shaped, minimise)
         super().__init__(mode, num_envs, line, generator, objective, autoreset_mode, render_mode)
 
     def regrets(self) -> FloatArray:

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy, deepcopy
 from os import PathLike
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from gymnasium import spaces
@@ -13,9 +13,15 @@ from metro_env.engine.courses import Course, Mode
 from metro_env.engine.features import FEATURE_LIMIT, GUIDED_V1, RAW_V1, Layout
 from metro_env.errors import InputError
 from metro_env.files.line_file import as_line
-from metro_env.generator import FIRST_TRAINING_SEED, Family, find_family, generate_line
-from metro_env.goal import with_objective
-from metro_env.line import Line, Objective
+from metro_env.generator import (
+    FIRST_TRAINING_SEED,
+    Family,
+    find_family,
+    generate_demand,
+    generate_line,
+)
+from metro_env.goal import with_objective, with_passengers
+from metro_env.line import Line, Minimise, Objective
 from metro_env.messages import unknown
 
 LineOrName = Line | str | PathLike[str]
@@ -25,8 +31,10 @@ Generator = str | Family | Callable[[int], Line | Course]
 _MOST_KEPT_BYTES = 2 << 30  # of given lines' graphs; those beyond are built for each episode
 
 
-def v1_mode(guide: bool, shaped: bool) -> Mode:
-    return Mode(GUIDED_V1 if guide else RAW_V1, bool(shaped))
+def v1_mode(guide: bool, shaped: bool, minimise: Minimise | None = None) -> Mode:
+    if minimise not in (None, *get_args(Minimise)):
+        raise unknown("term to minimise", str(minimise), get_args(Minimise))
+    return Mode(GUIDED_V1 if guide else RAW_V1, bool(shaped), minimise=minimise)
 
 
 def observation_space(layout: Layout) -> spaces.Space[Any]:
@@ -54,7 +62,7 @@ class LineSupply:
     def __init__(
         self, line: Lines | None, generator: Generator, objective: Objective | None, mode: Mode
     ) -> None:
-        self._generator, self._objective = generator, objective
+        self._generator, self._objective, self._minimise = generator, objective, mode.minimise
         if not callable(generator):
             find_family(generator)
         given = [] if line is None else as_list(line)
@@ -72,10 +80,14 @@ class LineSupply:
         twin._generator = deepcopy(self._generator, memo)
         return twin
 
-    def compiled(self, line: LineOrName | Course) -> Course:
+    def compiled(self, line: LineOrName | Course, seed: int = 0) -> Course:
+        """A line that needs demand and has none gets a synthetic one."""
         if isinstance(line, Course):
             return line
-        return Course(with_objective(as_line(line), self._objective))
+        line = with_passengers(with_objective(as_line(line), self._objective), None, self._minimise)
+        if line.minimise == "waiting" and line.demand is None:
+            line = with_passengers(line, generate_demand(line, seed))
+        return Course(line)
 
     def draw(self, rng: np.random.Generator) -> Course:
         if self._given:
@@ -83,5 +95,5 @@ class LineSupply:
             return self._given[index] if index < self._kept else copy(self._given[index])
         seed = int(rng.integers(FIRST_TRAINING_SEED, 2**62))
         if callable(self._generator):
-            return self.compiled(self._generator(seed))
-        return self.compiled(generate_line(seed, self._generator))
+            return self.compiled(self._generator(seed), seed)
+        return self.compiled(generate_line(seed, self._generator), seed)

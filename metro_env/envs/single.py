@@ -22,7 +22,7 @@ from metro_env.envs.setup import (
 )
 from metro_env.errors import InputError
 from metro_env.graph.layers import FloatArray
-from metro_env.line import Line, Objective
+from metro_env.line import Line, Minimise, Objective
 from metro_env.plan import Connection, Plan
 from metro_env.timetable import BoolArray
 
@@ -196,9 +196,10 @@ class MetroShorteningV1(MetroEnv):
         objective: Objective | None = None,
         guide: bool = False,
         shaped: bool = True,
+        minimise: Minimise | None = None,
         render_mode: str | None = None,
     ) -> None:
-        super().__init__(v1_mode(guide, shaped), line, generator, objective, render_mode)
+        super().__init__(v1_mode(guide, shaped, minimise), line, generator, objective, render_mode)
 
     def regrets(self) -> FloatArray:
         """What each action adds to the best cost within reach. A masked one's is infinite."""

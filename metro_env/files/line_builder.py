@@ -61,6 +61,9 @@ def build_line(
         source=_source(document.gtfs) if document.gtfs else None,
         protect=tuple(document.protect),
         operator_vehicles=vehicles or {},
+        demand=document.demand.demand() if document.demand else None,
+        capacity=document.capacity,
+        minimise=document.minimise,
     )
     line = line if timetable is not None else _with_periods(line, document.periods, speeds)
     with at("protect"):

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from metro_env.clock import format_clock
+from metro_env.files.ridership.writing import demand_data
 from metro_env.files.schema import FORMAT
 from metro_env.files.trains import train_entries
 from metro_env.line import FeedSource, FrequencyRules, Line, Range, Station
@@ -28,6 +29,9 @@ def line_data(line: Line) -> dict[str, Any]:
         frequency=_frequency(line.frequency),
         min_headway=line.min_headway,
         protect=list(line.protect),
+        capacity=line.capacity,
+        minimise=None if line.minimise == "shortened" else line.minimise,
+        demand=line.demand and demand_data(line.demand),
         timetable=trains,
         gtfs=_source(line.source) if line.source else None,
         periods=[

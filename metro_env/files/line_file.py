@@ -13,8 +13,10 @@ from metro_env.files.atomic import write_texts
 from metro_env.files.limits import MAX_LINE_FILE_BYTES, MAX_TRAINS, within_limit
 from metro_env.files.line_builder import build_line, station_names
 from metro_env.files.line_data import line_data
-from metro_env.files.line_schema import LineDocument
+from metro_env.files.line_schema import DemandFileEntry, LineDocument
 from metro_env.files.plan_tables import VEHICLE_COLUMNS
+from metro_env.files.ridership.reading import load_demand
+from metro_env.files.ridership.writing import demand_rows
 from metro_env.files.schema import validated
 from metro_env.files.sheets import Sheet, read_sheets
 from metro_env.files.station_table import read_stations
@@ -48,6 +50,7 @@ def load_line(name_or_path: str | PathLike[str]) -> Line:
                 books[table] = read_sheets(table, code_page)
                 data["stations"] = read_stations(books[table])
         table = _named_table(data, "timetable", path)
+        ridership = data.pop("demand", None)
         document, notes = validated(LineDocument, data), []
         if table is None:
             line = build_line(document)
@@ -58,6 +61,13 @@ def load_line(name_or_path: str | PathLike[str]) -> Line:
                 read = read_timetable(sheets, stations, document.sheets)
             line = build_line(document, read.timetable, read.vehicles)
             notes = [f"{table.name}: {note}" for note in read.notes]
+        if ridership is not None:
+            with at("demand"):
+                options = dict(validated(DemandFileEntry, ridership))
+                beside = path.parent / options.pop("file").replace("\\", "/")
+                line = replace(
+                    line, demand=load_demand(beside, line, encoding=code_page, **options)
+                )
         return replace(line, reading_notes=(*notes, *_unread_sheets(books)))
 
 
@@ -75,12 +85,12 @@ def as_line(line: Line | str | PathLike[str]) -> Line:
 
 
 def save_line(line: Line, path: str | PathLike[str]) -> None:
-    """Write a line file. A given timetable goes beside it, in ``<name>-timetable.csv``."""
+    """Write a line file. A given timetable and any demand go beside it, in CSV files."""
     write_texts(line_texts(line, Path(path), {}))
 
 
 def line_texts(line: Line, path: Path, comments: Comments) -> dict[Path, str]:
-    """The text of the line file at ``path``, and of its timetable if it has one."""
+    """The text of the line file at ``path``, and of the tables beside it."""
     data, beside = line_data(line), {}
     if line.given_timetable is not None:
         data["timetable"] = f"{path.stem}-timetable.csv"
@@ -91,6 +101,9 @@ def line_texts(line: Line, path: Path, comments: Comments) -> dict[Path, str]:
             ):
                 row.insert(2, name)
         beside[path.parent / data["timetable"]] = csv_text(rows)
+    if line.demand:
+        data["demand"] = f"{path.stem}-demand.csv"
+        beside[path.parent / data["demand"]] = csv_text(demand_rows(line.demand))
     return {path: toml_text(data, comments), **beside}
 
 

@@ -1,12 +1,13 @@
 """The keys of a line file, and their short forms."""
 
 import datetime
-from typing import Annotated, Any, Generic, Self, TypeVar
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from metro_env.errors import InputError
 from metro_env.files.limits import MAX_PERIODS, MAX_STATIONS, MAX_TRAINS
+from metro_env.files.ridership.writing import DemandEntry
 from metro_env.files.schema import (
     Clock,
     Count,
@@ -19,7 +20,7 @@ from metro_env.files.schema import (
     lower_case,
 )
 from metro_env.files.trains import TrainEntry
-from metro_env.line import Frequency, FrequencyRules, Objective, Range
+from metro_env.line import Frequency, FrequencyRules, Minimise, Objective, Range
 from metro_env.timetable import Direction
 
 EVERY_SPEED = "*"
@@ -180,6 +181,20 @@ class SourceEntry(Entry):
     closed: list[Name] = Field(default=[])
 
 
+class DemandFileEntry(Entry):
+    """The arguments of ``load_demand``."""
+
+    file: Name
+    times: Annotated[Literal["entry", "exit"], BeforeValidator(lower_case)] = "entry"
+    date: Annotated[datetime.date, BeforeValidator(_date)] | None = None
+    stations: dict[Name, Name] = Field(default_factory=dict)
+    interchange: Name | None = None
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return value if isinstance(value, dict) else {"file": value}
+
+
 class LineDocument(Document):
     name: Name
     timezone: Name | None = None
@@ -198,3 +213,6 @@ class LineDocument(Document):
     depots: Annotated[list[DepotEntry], Field(min_length=1, max_length=MAX_STATIONS)]
     stations: Annotated[list[StationEntry], Field(min_length=2, max_length=MAX_STATIONS)]
     gtfs: SourceEntry | None = None
+    demand: DemandEntry | None = None  # a line file names a table in its place
+    capacity: Annotated[Count, Field(ge=1)] | None = None
+    minimise: Annotated[Minimise, BeforeValidator(lower_case)] = "shortened"

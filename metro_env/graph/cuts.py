@@ -22,10 +22,14 @@ class Cuts(NamedTuple):
     def of(
         cls,
         problem: Problem,
-        arc_prices: FloatArray | float = 0.0,
-        train_prices: FloatArray | float = 1.0,
+        arc_prices: FloatArray | float | None = None,
+        train_prices: FloatArray | float | None = None,
     ) -> "Cuts":
-        """By default, a plan's price is its shortened trains. Only short turns have a price."""
+        """By default, the prices are the problem's. Only short turns have one."""
+        if arc_prices is None:
+            arc_prices = 0.0 if problem.prices is None else problem.prices.sum(axis=0, dtype=float)
+        if train_prices is None:
+            train_prices = float(problem.prices is None)
         trains = len(problem.timetable)
         prices = arc_prices * problem.is_turn, train_prices * np.ones(trains)
         if not all(np.isfinite(each).all() and (each >= 0).all() for each in prices):

@@ -12,12 +12,14 @@ from metro_env.graph.stocked import StockedBuilder, Taste
 from metro_env.timetable import BoolArray, IntArray
 
 _JUMP, _JUMP_WIDTH = 6, 24  # the first tries are narrow, and may save this many vehicles at once
+_INFORMED_WIDTH = 100  # below it, the duals would take longer than all else
 _RETRIES = 2
 _MOST_SPLITS = 32
 
 # No one guess suits every line, so the rounds take these in turn.
 _THRIFTY = tuple(Taste(100.0, holding, by_turns=False) for holding in (0.25, 0.0, 0.5, 0.75))
 _FAIR = tuple(Taste(*pair, by_turns=True) for pair in ((1.2, 0.5), (1.8, 0.3), (1.0, 0.6)))
+_INFORMED = Taste(0.0, 0.0, by_turns=False, by_duals=True)
 
 
 class FleetGraphs:
@@ -31,6 +33,9 @@ class FleetGraphs:
         self._depots = self._builder.depots
         self._is_least = [False] * len(self._parts)
         self._can_prove = bool(offered.all())
+        self._informed: set[tuple[int, ...]] = (
+            set()
+        )  # the widths and stocks that have had that taste
 
     def improve(self, width: int, done: int) -> bool:
         """One more round, after so many are ``done``. Returns whether a cap was reached."""
@@ -105,6 +110,11 @@ class FleetGraphs:
         """Search the plans that these stocks can run. With no cap reached, bound their price."""
         standings, taste = self._standings, _FAIR[done % len(_FAIR)]
         prices = self._ends.prices(standings.best.used if done and standings.best else None)
+        # Passengers' prices differ too much for a guess. Else the duals wait for a second round.
+        is_due = self._ends.problem.prices is not None or done >= (1 if self.is_joint else 2)
+        if is_due and width >= _INFORMED_WIDTH and (width, *stocks) not in self._informed:
+            self._informed.add((width, *stocks))
+            taste = _INFORMED
         retries = _RETRIES
         while retries >= 0 and not self._ends.is_late():
             if standings.is_cheapest:
@@ -112,7 +122,7 @@ class FleetGraphs:
             built = [self._builder.build(p, stocks, width, taste, prices) for p in self._parts]
             graphs = [within(each.graph, 0) for each in built if each.graph]
             if len(graphs) < len(built):
-                retries -= 1
+                retries, taste = retries - 1, _FAIR[done % len(_FAIR)]
                 continue
             before = standings.best
             found = standings.search(chained(graphs), int(stocks.sum()))
@@ -123,7 +133,7 @@ class FleetGraphs:
                 return found.bound
             break
         if self.is_joint:
-            self._cheapen_each_end(stocks, width, taste)
+            self._cheapen_each_end(stocks, width, _FAIR[done % len(_FAIR)])
         return None
 
     def _cheapen_each_end(self, stocks: IntArray, width: int, taste: Taste) -> None:

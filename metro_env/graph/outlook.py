@@ -1,4 +1,4 @@
-"""Bounds on the pull-outs still to come, from the linear relaxation, to drop hopeless nodes."""
+"""What a node's counts will cost later layers, from the duals of the linear relaxation."""
 
 from typing import NamedTuple
 
@@ -22,23 +22,11 @@ class Outlook(NamedTuple):
 
 def pullout_outlook(ways: Ways, counters: Counters) -> Outlook:
     """The bound holds for any burdens of the right signs, so it owes nothing to the solver."""
-    layers = len(ways.may_pull_out)
+    layers, tracked = len(ways.may_pull_out), counters.closing
     layer = np.repeat(np.arange(layers), np.diff(ways.begins))
     way = np.repeat(np.arange(len(layer)), np.diff(counters.uses))
-    least = np.where(counters.least > -NO_LIMIT // 2, counters.least, -np.inf)
-    most = np.where(counters.most < NO_LIMIT // 2, counters.most, np.inf)
-    tracked = counters.closing
-    row = np.zeros(len(least), dtype=np.int64)
-    row[tracked] = layers + np.arange(len(tracked))
-
-    burdens = np.zeros(len(least) + 1)
-    burdens[tracked] = -_duals(
-        rows=np.concatenate([layer, row[counters.counter]]),
-        columns=np.concatenate([np.arange(len(layer)), way]),
-        values=np.concatenate([np.ones(len(layer)), counters.amount]),
-        lower=np.concatenate([np.where(ways.may_pull_out, -np.inf, 1), least[tracked]]),
-        upper=np.concatenate([np.ones(layers), most[tracked]]),
-    )[layers:]
+    least, most = _limits(counters)
+    burdens = relaxed_burdens(ways, counters, np.full(len(layer), -1.0))
     limits = np.where(burdens[tracked] > 0, most[tracked], least[tracked])
     burdens[tracked[np.isinf(limits)]] = 0.0
     credits = burdens[tracked] * np.where(np.isinf(limits), 0, limits)
@@ -51,22 +39,53 @@ def pullout_outlook(ways: Ways, counters: Counters) -> Outlook:
     return Outlook(burdens, each.sum() - np.cumsum(each))
 
 
-def _duals(
-    rows: IntArray, columns: IntArray, values: FloatArray, lower: FloatArray, upper: FloatArray
-) -> FloatArray:
-    """Of the rows, when the sum of the columns is as large as can be."""
-    order, count = np.argsort(columns, stable=True), int(columns.max(initial=-1)) + 1
+def relaxed_burdens(ways: Ways, counters: Counters, costs: FloatArray) -> FloatArray:
+    """By counter: what one more on it adds to the least sum of the ways' ``costs``."""
+    layers, tracked, (least, most) = len(ways.may_pull_out), counters.closing, _limits(counters)
+    row = np.full(len(least) + 1, -1)
+    row[tracked] = layers + np.arange(len(tracked))
+    # A moment's count is a column of its own, which the next moment takes over.
+    moments = np.flatnonzero(counters.is_moment)
+    own, is_handed = len(costs) + np.arange(len(moments)), row[moments + 1] >= 0
+    entries: list[tuple[IntArray, IntArray, IntArray | int]] = [  # rows, columns, values
+        (np.repeat(np.arange(layers), np.diff(ways.begins)), np.arange(len(costs)), 1),
+        (
+            row[counters.counter],
+            np.repeat(np.arange(len(costs)), np.diff(counters.uses)),
+            counters.amount,
+        ),
+        (row[moments], own, -1),
+        (row[moments + 1][is_handed], own[is_handed], 1),
+    ]
+    rows, columns, values = np.hstack([np.broadcast_arrays(*entry) for entry in entries])
+    order, count = np.argsort(columns, stable=True), len(costs) + len(moments)
     model = highspy.HighsLp()
-    model.num_col_, model.num_row_ = count, len(lower)
-    model.col_cost_ = np.full(count, -1.0)
-    model.col_lower_, model.col_upper_ = np.zeros(count), np.full(count, np.inf)
-    model.row_lower_, model.row_upper_ = lower, upper
+    model.num_col_, model.num_row_ = count, layers + len(tracked)
+    model.col_cost_ = np.append(costs, np.zeros(len(moments)))
+    model.col_lower_, model.col_upper_ = (
+        np.append(np.zeros(len(costs)), least[moments]),
+        np.full(count, np.inf),
+    )
+    least[moments] = most[moments] = 0
+    model.row_lower_ = np.append(np.where(ways.may_pull_out, -np.inf, 1), least[tracked])
+    model.row_upper_ = np.append(np.ones(layers), most[tracked])
     model.a_matrix_.start_ = np.searchsorted(columns[order], np.arange(count + 1))
-    model.a_matrix_.index_, model.a_matrix_.value_ = rows[order], values[order]
+    model.a_matrix_.index_, model.a_matrix_.value_ = rows[order], values[order].astype(float)
+    burdens = np.zeros(len(least) + 1)
+    burdens[tracked] = -_duals(model)[layers:]
+    return burdens
+
+
+def _limits(counters: Counters) -> tuple[FloatArray, FloatArray]:
+    least = np.where(counters.least > -NO_LIMIT // 2, counters.least, -np.inf)
+    return least, np.where(counters.most < NO_LIMIT // 2, counters.most, np.inf)
+
+
+def _duals(model: highspy.HighsLp) -> FloatArray:
     highs = highspy.Highs()
     for name, value in {"output_flag": False, **_SOLVER}.items():
         highs.setOptionValue(name, value)
     highs.passModel(model)
     highs.run()
     solution = highs.getSolution()
-    return np.nan_to_num(solution.row_dual) if solution.dual_valid else np.zeros(len(lower))
+    return np.nan_to_num(solution.row_dual) if solution.dual_valid else np.zeros(model.num_row_)

@@ -52,7 +52,13 @@ class Planner:
         self._problem, self._width, self._done = problem, width, 0
         self._was_capped = False
 
-    def plan(self, is_late: Callable[[], bool] = lambda: False, *, quick: bool = False) -> None:
+    def plan(
+        self,
+        is_late: Callable[[], bool] = lambda: False,
+        *,
+        quick: bool = False,
+        most_rounds: int = _JOINT_ROUNDS,
+    ) -> None:
         """A fixed effort, linear in the trains, which gives the same plan every time.
 
         ``quick`` leaves out a second round where it mostly serves to prove the first one's plan.
@@ -63,7 +69,7 @@ class Planner:
         rounds = 1 if quick and best and self.standings.limit is None else _ROUNDS
         if any(graphs.is_joint for graphs in self._graphs.values()):
             rounds = _JOINT_ROUNDS
-        while self._has_room_to_gain and self._done < rounds:
+        while self._has_room_to_gain and self._done < min(rounds, most_rounds):
             self._round()
 
     def improve(self, is_late: Callable[[], bool]) -> bool:

@@ -14,11 +14,13 @@ from metro_env.graph.building import Built, build
 from metro_env.graph.ends import Ends, Part
 from metro_env.graph.layers import FloatArray, list_counters, list_ways
 from metro_env.graph.moments import Moments
+from metro_env.graph.outlook import relaxed_burdens
 from metro_env.graph.reconnecting import reconnected
 from metro_env.graph.resources import joined
 from metro_env.timetable import BoolArray, IntArray
 
 _LESSON = 0.5  # added to the weight of a moment that no node got past, in short turns' savings
+_SECOND_TRY = 4  # times the width, if no node gets through where the duals lead
 
 
 class Taste(NamedTuple):
@@ -27,6 +29,7 @@ class Taste(NamedTuple):
     saving: float  # what a short turn's saving is worth, as a share of its price
     holding: float  # how much of the saving of a vehicle not yet taken is counted on
     by_turns: bool  # keep nodes with every number of short turns under way
+    by_duals: bool = False  # of the linear relaxation: a far better guess, but a slow one
 
 
 class StockedBuilder:
@@ -78,10 +81,15 @@ class StockedBuilder:
         plain = ways.arc[~ways.is_turn]
         lost = (ahead[begins[plain]] - ahead[homes[plain]]) * taste.holding
         np.maximum.at(beam.burdens, problem.arriving[plain], lost)
+        if taste.by_duals:
+            beam.burdens[:] += relaxed_burdens(ways, counters, beam.prices[ways.arc])
         beam.tiers[: len(problem.timetable)] = taste.by_turns
 
         beam = beam._replace(counts_pullouts=False, most_vehicles=most)
         built = build(ways, counters, beam, ends.is_late)
+        if built.graph is None and built.capped and taste.by_duals:
+            wider = beam._replace(width=_SECOND_TRY * width)
+            built = build(ways, counters, wider, ends.is_late)
         if built.graph is None and built.capped and fixed is None:
             self._weights[moments.pull_outs[part.trains[built.reached]]] += _LESSON * turn
         return built

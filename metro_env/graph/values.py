@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from metro_env.compiling.decorators import entry, inlined
 from metro_env.graph.building import build
+from metro_env.graph.cuts import Cuts
 from metro_env.graph.ends import Part
 from metro_env.graph.layers import FloatArray, list_counters, list_ways
 from metro_env.graph.paths import EDGE, PULL_OUT, Graph, Records
@@ -55,6 +56,14 @@ def value_line(problem: Problem, offered: BoolArray, width: int = WIDTH) -> Valu
     return Values((up, down), valuer.planned, valuer.bits, valuer.stocks)
 
 
+def unit_prices(problem: Problem) -> FloatArray | None:
+    """By arc, with the dearest as one train, so that no plan's price reaches a vehicle's."""
+    if problem.prices is None:
+        return None
+    prices: FloatArray = problem.prices.sum(axis=0) / problem.prices.sum(axis=0).max(initial=1)
+    return prices
+
+
 def no_values() -> Values:
     """Arrays of the right types, for a game that needs no graph."""
     numbers, flags = np.zeros(0, dtype=np.int64), np.zeros(0, dtype=bool)
@@ -65,7 +74,7 @@ def no_values() -> Values:
 
 class _Valuer:
     def __init__(self, problem: Problem, offered: BoolArray, width: int) -> None:
-        planner = Planner(problem)
+        planner = Planner(problem, cuts=Cuts.of(problem, unit_prices(problem)))
         planner.plan(quick=True)
         standings, timetable = planner.standings, problem.timetable
         ends = self._ends = standings.ends
@@ -92,7 +101,8 @@ class _Valuer:
         problem, moments = self._problem, self._moments
         others = self.planned & ~part.arcs
         prices = self._ends.cuts.beside(others)
-        prices[:PULL_OUT] += _TIE_BREAK * np.where(
+        tie_break = _TIE_BREAK if problem.prices is None else _TIE_BREAK**2
+        prices[:PULL_OUT] += tie_break * np.where(
             self.planned, -1 * problem.is_choice, problem.is_choice | problem.counts_fleet
         )
         depots = moments.depots_of(part.arcs) if moments else np.zeros(len(self.stocks), dtype=bool)

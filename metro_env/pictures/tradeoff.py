@@ -8,6 +8,7 @@ import numpy as np
 
 from metro_env.errors import InputError
 from metro_env.goal import count_in_words
+from metro_env.passengers import count_journeys
 from metro_env.pictures.canvas import COLORS, label_text, new_figure, picture_suffix, save_figure
 from metro_env.pictures.diagram import draw_excerpt
 from metro_env.pictures.geometry import Turn, clock, time_range, turns
@@ -23,10 +24,10 @@ _EXCERPT_SECONDS = 90 * 60
 
 
 def save_tradeoff(plans: Sequence[Plan], path: str | PathLike[str]) -> None:
-    """Plot plans of one line, vehicles against full-length trains. Proven points are filled.
+    """Plot plans of one line, vehicles against full-length trains or passenger minutes.
 
-    Beside that go the vehicles through the day of the leanest plan and the fullest, and below, the
-    leanest plan's first short turns.
+    Proven points are filled. Beside that go the vehicles through the day of the leanest plan and
+    the fullest, and below, the leanest plan's first short turns.
     """
     picture_suffix(path)
     if not plans:
@@ -50,24 +51,36 @@ def _headline(lean: Plan, full: Plan) -> str:
     name, fewest = label_text(lean.line.name, 40), count_in_words(lean.line, lean.vehicles)
     if lean.vehicles == full.vehicles:
         return f"{name}: {fewest}, with {lean.full_length} of {lean.trains} trains full-length"
+    if lean.line.minimise == "waiting" and lean.line.demand:
+        minutes = (
+            f"{_service(lean):,.0f} {'synthetic ' * lean.line.demand.synthetic}passenger minutes"
+        )
+        return f"{name}: {fewest} in place of {full.vehicles} cost {minutes}"
     shortened = f"{lean.trains - lean.full_length} of {lean.trains} trains"
     return f"{name}: {fewest} in place of {full.vehicles}, by shortening {shortened}"
 
 
 def _draw_curve(axes: "Axes", plans: list[Plan]) -> None:
-    trains = plans[0].trains
-    axes.axhline(trains, color=COLORS["muted"], linewidth=0.8, linestyle="--")
-    _draw_points(axes, plans)
+    line, values = plans[0].line, list(map(_service, plans))
+    ideal = 0 if line.minimise == "waiting" else plans[0].trains
+    axes.axhline(ideal, color=COLORS["muted"], linewidth=0.8, linestyle="--")
+    _draw_points(axes, plans, values)
     axes.set_title("What each vehicle costs", loc="left", fontsize=11)
-    axes.set_xlabel("Fleet" if plans[0].line.objective == "fleet" else "Pull-outs")
-    axes.set_ylabel(f"Full-length trains, of {trains}")
+    axes.set_xlabel("Fleet" if line.objective == "fleet" else "Pull-outs")
+    axes.set_ylabel(f"Full-length trains, of {ideal}" if ideal else "Passenger minutes added")
     axes.set_xlim(plans[0].vehicles - 0.6, plans[-1].vehicles + 0.6)
-    lowest = min(plan.full_length for plan in plans)
-    margin = max(1.0, 0.15 * (trains - lowest))
-    axes.set_ylim(lowest - margin, trains + margin)
+    lowest, highest = min(*values, ideal), max(*values, ideal)
+    margin = max(1.0, 0.15 * (highest - lowest))
+    axes.set_ylim(lowest - margin * (1 if ideal else 0.3), highest + margin)
+    axes.yaxis.set_major_formatter("{x:,.0f}")
     axes.locator_params(integer=True, min_n_ticks=1)
     axes.grid(axis="y")
-    axes.legend(loc="lower right")
+    axes.legend(loc="lower right" if ideal else "upper right")
+
+
+def _service(plan: Plan) -> float:
+    is_waiting = plan.line.minimise == "waiting"
+    return count_journeys(plan).added_minutes if is_waiting else plan.full_length
 
 
 def _draw_day(axes: "Axes", lean: Plan, full: Plan) -> None:
@@ -112,13 +125,12 @@ def _draw_short_turns(part: "SubFigure", plan: Plan, short_turns: list[Turn]) ->
     axes.set_title("How: the first short turns of the leanest plan", loc="left", fontsize=11)
 
 
-def _draw_points(axes: "Axes", plans: list[Plan]) -> None:
-    color = COLORS["down"]
-    axes.plot([p.vehicles for p in plans], [p.full_length for p in plans], color=color)
+def _draw_points(axes: "Axes", plans: list[Plan], values: list[float]) -> None:
+    color, points = COLORS["down"], [(p.vehicles, v) for p, v in zip(plans, values, strict=True)]
+    axes.plot(*zip(*points, strict=True), color=color)
     for proven, label, fill in ((True, "Proven optimal", color), (False, "Not proven", "white")):
-        points = [(p.vehicles, p.full_length) for p in plans if (p.status == "optimal") == proven]
-        if points:
-            axes.plot(*zip(*points, strict=True), "o", color=color, mfc=fill, label=label)
-    for plan in plans[:: 1 + (len(plans) - 1) // _MOST_LABELS]:
-        point = (plan.vehicles, plan.full_length)
-        axes.annotate(str(point[1]), point, (-3, 7), textcoords="offset points", ha="center")
+        own = [xy for xy, p in zip(points, plans, strict=True) if (p.status == "optimal") == proven]
+        if own:
+            axes.plot(*zip(*own, strict=True), "o", color=color, mfc=fill, label=label)
+    for point in points[:: 1 + (len(plans) - 1) // _MOST_LABELS]:
+        axes.annotate(f"{point[1]:,.0f}", point, (-3, 7), textcoords="offset points", ha="center")

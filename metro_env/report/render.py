@@ -13,6 +13,7 @@ from metro_env.pictures.canvas import COLORS, PICTURE_SUFFIXES
 from metro_env.pictures.diagram import save_diagrams
 from metro_env.pictures.geometry import Hours, clock, key_stations
 from metro_env.plan import Plan
+from metro_env.report.inputs import differing_inputs
 from metro_env.report.view import PlanView
 from metro_env.violation import Violation
 
@@ -94,12 +95,18 @@ def _page(views: list[PlanView], hours: Hours | None) -> str:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters.update(
-        clock=clock, exact_clock=format_clock, wait=_wait, span=_span, seconds=_seconds
+        clock=clock,
+        exact_clock=format_clock,
+        wait=_wait,
+        span=_span,
+        seconds=_seconds,
+        many="{:,.0f}".format,
     )
     folder = files("metro_env.report") / "page"
     return environment.get_template("report.html").render(
         views=views,
         title=" and ".join(dict.fromkeys(view.plan.line.name for view in views)),
+        inputs=differing_inputs([view.plan for view in views]),
         differing=_differing_stretches(views),
         data=[view.chart_data(hours) for view in views],
         colors=COLORS,

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 from metro_env.claims import aim_in_words, bounds_in_words, stored_warnings
 from metro_env.doubts import doubts
+from metro_env.passengers import count_journeys
+from metro_env.passengers.remarks import journey_warnings
 from metro_env.pictures.geometry import (
     Hours,
     Spot,
@@ -22,6 +24,7 @@ from metro_env.pictures.geometry import (
 )
 from metro_env.pictures.rows import rows_of
 from metro_env.plan import Hold, Plan
+from metro_env.report.passengers import PassengerView
 from metro_env.report.service import StationWait, Stretch, service_hours, station_waits, stretches
 from metro_env.shifts import added_journey_times, departure_shifts
 from metro_env.stands import Peak, station_peaks
@@ -94,7 +97,14 @@ class PlanView:
 
     @property
     def warnings(self) -> list[str]:
-        return list(dict.fromkeys([*doubts(self.plan.line), *stored_warnings(self.plan)]))
+        counted = journey_warnings(self.plan, self.passengers.journeys) if self.passengers else ()
+        return list(dict.fromkeys([*doubts(self.plan.line), *stored_warnings(self.plan), *counted]))
+
+    @cached_property
+    def passengers(self) -> PassengerView | None:
+        if self.plan.line.demand is None or self.violations:
+            return None
+        return PassengerView(self.drawn, count_journeys(self.drawn))
 
     @cached_property
     def short_turns(self) -> Counter[str]:

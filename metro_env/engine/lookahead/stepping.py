@@ -69,7 +69,8 @@ def _advance(game: LookaheadGame, rows: Records, report: Any) -> None:
     rows[0]["legal"] = 1.0  # even at the end: an all-false mask would be sampled silently
     report["actions"] = count
     report["done"] = state.tally[0]["step"] == len(network.trains)
-    report["owed"] = report_counts(network, best_counts(network, state, game.ahead), report)
+    best = best_counts(network, state, game.ahead)
+    report["owed"] = report_counts(network, best, best["shortened"], report)
 
 
 @spliced

@@ -34,7 +34,7 @@ def by_the_model_alone(problem):
     values = []
     for term in (
         model.vehicles(),
-        model.shortened(everyone),
+        model.price(everyone),
         model.pullouts(everyone),
         model.deviation(),
     ):

@@ -12,7 +12,7 @@ import exact
 from metro_env import FAMILIES, InputError, action_features, day_features, generate_line
 from metro_env.engine import courses
 from metro_env.engine.features import NEAR, RAW
-from tests.episodes import SHORT, V1, episode
+from tests.episodes import SHORT, V1, at_random, episode
 from tests.odd_lines import OBJECTIVE, any_lines, short_day
 
 SEEDS = st.integers(0, 10**6)
@@ -20,11 +20,6 @@ SEEDS = st.integers(0, 10**6)
 
 def make(line=None, **options):
     return gym.make(V1, line=line, **options).unwrapped
-
-
-def at_random(seed):
-    rng = np.random.default_rng(seed)
-    return lambda _, mask: rng.integers(mask.sum())
 
 
 def finish(env, choose):

@@ -1,0 +1,1 @@
+"""``whatif``: weigh changes to a line's track and rules."""

@@ -1,0 +1,1 @@
+"""Demand, from tables in the forms that operators publish."""

@@ -1,0 +1,70 @@
+"""Demand as a table, and as the data that a plan file carries."""
+
+from datetime import timedelta
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from metro_env.demand import Demand
+from metro_env.errors import InputError
+from metro_env.files.limits import MAX_CLOCK, MAX_DEMAND_ROWS, MAX_PASSENGERS, MAX_STATIONS
+from metro_env.files.schema import Entry, Name
+from metro_env.files.tables import Cell
+
+_COLUMNS = ("origins", "destinations", "starts", "ends", "passengers")
+_ROWS = Field(max_length=MAX_DEMAND_ROWS, fail_fast=True)
+_Numbers = Annotated[list[Annotated[int, Field(ge=0, le=MAX_CLOCK)]], _ROWS]
+
+
+class DemandEntry(Entry):
+    """One list for each column. Origins and destinations count from 0 in ``stations``."""
+
+    stations: Annotated[list[Name], Field(max_length=MAX_STATIONS)]
+    origins: _Numbers
+    destinations: _Numbers
+    starts: _Numbers
+    ends: _Numbers
+    passengers: Annotated[list[Annotated[float, Field(ge=0, le=MAX_PASSENGERS)]], _ROWS]
+    synthetic: bool = False
+    notes: list[str] = Field(default=[])
+
+    @model_validator(mode="after")
+    def _is_a_table(self) -> Self:
+        if len({len(getattr(self, name)) for name in _COLUMNS}) > 1:
+            raise InputError("its lists differ in length; give each one entry for each row")
+        if max([*self.origins, *self.destinations], default=-1) >= len(self.stations):
+            raise InputError("an origin or a destination is beyond the list of stations")
+        if any(map(int.__ge__, self.starts, self.ends)):
+            raise InputError("a period is empty; end each after it starts")
+        return self
+
+    def demand(self) -> Demand:
+        origins, destinations, starts, ends = (
+            np.array(getattr(self, name), np.int64) for name in _COLUMNS[:4]
+        )
+        columns = origins, destinations, starts, ends, np.array(self.passengers, np.float64)
+        return Demand(tuple(self.stations), *columns, self.synthetic, tuple(self.notes))
+
+
+def demand_data(demand: Demand) -> dict[str, Any]:
+    columns = {name: getattr(demand, name).tolist() for name in _COLUMNS}
+    about = {"synthetic": demand.synthetic, "notes": list(demand.notes)}
+    return {"stations": list(demand.stations), **about, **columns}
+
+
+def demand_rows(demand: Demand) -> list[list[Cell]]:
+    rows: list[list[Cell]] = [["Synthetic demand: made up, and not counted"]] * demand.synthetic
+    rows.append(["origin", "destination", "start", "end", "passengers"])
+    for origin, destination, *period, count in zip(
+        *(each.tolist() for each in demand.columns), strict=True
+    ):
+        # With three decimals, a count could be taken for thousands.
+        text = (
+            f"{count:.0f}"
+            if count.is_integer()
+            else f"{count}{'0' * (len(str(count).partition('.')[2]) == 3)}"
+        )
+        names = demand.stations[origin], demand.stations[destination]
+        rows.append([*names, *(timedelta(seconds=time) for time in period), text])
+    return rows

@@ -1,0 +1,5 @@
+"""What a plan does to passengers. Numba is loaded only when demand is scored."""
+
+from metro_env.passengers.journeys import Journeys, count_journeys
+
+__all__ = ["Journeys", "count_journeys"]

@@ -1,0 +1,60 @@
+"""Every passenger's journey under a plan, against that with every train full-length."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metro_env.demand import Demand
+from metro_env.errors import InputError
+from metro_env.plan import Plan
+
+FloatArray = NDArray[np.float64]
+STRANDED_MINUTES = 60  # what a stranded passenger counts as
+
+
+@dataclass(frozen=True, eq=False)
+class Journeys:
+    """A passenger takes the journey that arrives first, and never travels away from its end."""
+
+    demand: Demand
+    added_minutes: float  # summed over all who can travel either way
+    stranded: float  # they can travel with every train full-length, but not under the plan
+    unserved: float  # they cannot travel with every train full-length
+    served: float
+    delayed: float  # of those served
+    changes: float  # of train, under the plan
+    loads: FloatArray  # (trains, stations): on board as each train leaves each station
+    full_length_loads: FloatArray
+    added_by_hour: FloatArray  # (origins, hours from midnight), in minutes
+    stranded_by_origin: FloatArray
+    added_by_pair: FloatArray  # (origins, destinations), in minutes
+
+    @property
+    def lost_minutes(self) -> float:
+        """The added minutes, and an hour for each stranded passenger."""
+        return self.added_minutes + STRANDED_MINUTES * self.stranded
+
+    def summary(self) -> dict[str, object]:
+        figures = ("added_minutes", "stranded", "unserved", "served", "delayed", "changes")
+        return {name: round(getattr(self, name), 3) for name in figures} | {
+            "fullest_train": round(float(self.loads.max()), 3),
+            "synthetic_demand": self.demand.synthetic,
+        }
+
+
+def count_journeys(plan: Plan, demand: Demand | None = None) -> Journeys:
+    """Score a plan, by default on its line's own demand. Raises ``InputError`` if there is none."""
+    from metro_env.passengers.comparing import compare_services  # late: they load Numba
+    from metro_env.passengers.hops import list_hops
+
+    demand = demand or plan.line.demand
+    if demand is None:
+        raise InputError(f"{plan.line.name} has no demand; give it a table of journeys")
+    times, stations = plan.timetable, plan.line.stations
+    pairs = [(a, b) for a, b, s in plan.connections if stations[s].run_on]
+    run_ons = np.array(pairs, dtype=np.int64).reshape(-1, 2)
+    run_ons = run_ons[plan.track.runs_on(run_ons[:, 0], run_ons[:, 1])]
+    hops = list_hops(times, plan.line.station_names, demand.stations, run_ons.tolist())
+    runs = plan.runs_from(hops.hops["train"], hops.hops["column"])
+    return compare_services(hops, np.ones_like(runs), runs, demand, times.arrivals.shape)

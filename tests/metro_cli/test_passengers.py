@@ -1,0 +1,90 @@
+"""The guide to passengers, command by command."""
+
+import json
+import re
+import shlex
+from dataclasses import replace
+from pathlib import Path
+
+import exact
+from metro_env import export_gtfs, generate_demand, load_line
+from tests.odd_lines import short_day
+
+GUIDE = Path(__file__).parents[2] / "docs" / "passengers.md"
+
+
+def write_inputs():
+    """A feed of the route PURPLE with no turnback, and ridership by the hour of exit."""
+    line = short_day(3, turnbacks_a_side=(0, 0), stations=(9, 9), peak_headway=(120, 120))
+    names = ["Nayandahalli", "Majestic", *(f"Stop {n}" for n in range(7))]
+    stations = (
+        replace(s, name=names[n], lat=13 + n / 100, lon=77.5) for n, s in enumerate(line.stations)
+    )
+    depot = replace(line.depots[0], access=dict.fromkeys((names[0], names[-1]), 0))
+    line = replace(line, name="PURPLE", stations=tuple(stations), depots=(depot,))
+    export_gtfs(exact.solve(line).plan, "feed.zip", "2027-01-04", timezone="Asia/Kolkata")
+    demand, names[0] = generate_demand(line), "Pantharapalya - Nayandahalli"
+    rows = [
+        "Date;Hour;Origin Station;Destination Station;Ridership",
+        "2025-08-06;7;Lalbagh;Stop 3;40",
+    ]
+    for origin, destination, start, _, count in zip(*demand.columns, strict=True):
+        rows.append(f"2025-08-06;{start // 3600};{names[origin]};{names[destination]};{count:.0f}")
+    Path("ridership.csv").write_text("\n".join(rows), "utf-8")
+
+
+def test_the_guide_leads_from_a_feed_and_ridership_to_a_report(metro):
+    write_inputs()
+    said = ""
+    for kind, block in re.findall(
+        r"^```(sh|toml)\n(.*?)^```", GUIDE.read_text("utf-8"), re.S | re.M
+    ):
+        if kind == "toml":
+            with Path("purple.toml").open("a", encoding="utf-8") as file:
+                file.write(f"\n{block}")
+            continue
+        for command in block.replace("\\\n", "").splitlines():
+            code, out, errors = metro(*shlex.split(command, comments=True)[1:])
+            assert code == 0, errors
+            said += out + errors
+    assert "metro whatif purple.toml" in said  # the import points to it
+    assert "Did you mean 'Nayandahalli'?" in said
+    assert load_line("changed.toml").minimise == "waiting"
+    page = Path("report.html").read_text("utf-8")
+    assert all(
+        part in page for part in ("Who waits longer", "Load by section", "Inputs that differ")
+    )
+    assert "Synthetic" not in page
+
+
+def test_solve_and_check_give_the_same_figures_and_label_synthetic_demand(metro):
+    asked = "shanghai-line8", "--demand", "synthetic", "--json"
+    solved = json.loads(
+        metro("solve", *asked, "-m", "graph", "--minimise", "waiting", "--out", "p.json")[1]
+    )
+    checked = json.loads(metro("check", asked[0], "p.json", *asked[1:])[1])
+    assert solved["added_minutes"] == checked["added_minutes"] > 0
+    assert (solved["status"], solved["stranded"], checked["synthetic_demand"]) == (
+        "feasible",
+        0,
+        True,
+    )
+    assert metro("report", "p.json")[0] == 0
+    assert "Synthetic demand" in Path("report.html").read_text("utf-8")
+
+
+def test_whatif_as_json_has_what_programs_need(metro):
+    metro("generate", "--family", "small", "--trains", "40", "--out", "line.toml")
+    found = json.loads(metro("whatif", "line.toml", "--json", "--time-limit", "0.5")[1])
+    needed = {"kind", "vehicles", "full_length", "train_minutes_lost"}
+    assert all(change.keys() >= needed for change in [found["base"], *found["changes"]])
+    assert all(
+        c.keys() >= {"station", "turns_to"} for c in found["changes"] if c["kind"] == "turnback"
+    )
+
+
+def test_options_that_need_a_demand_file_say_so(metro):
+    code, _, errors = metro("solve", "shanghai-line8", "--demand-times", "exit")
+    assert (code, "--demand-times says how to read --demand FILE" in errors) == (2, True)
+    code, _, errors = metro("whatif", "shanghai-line8", "--out", "table.xlsx")
+    assert (code, "must end in" in errors) == (2, True)
