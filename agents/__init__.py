@@ -4,6 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from agents.dispatching.results import Simulation
+    from agents.dispatching.simulate import simulate
     from agents.evaluation.results import Evaluation
     from agents.evaluation.runner import evaluate
     from agents.evaluation.suites import load_suite
@@ -16,10 +18,12 @@ if TYPE_CHECKING:
 __all__ = [
     "Evaluation",
     "Policy",
+    "Simulation",
     "compare",
     "evaluate",
     "load_policy",
     "load_suite",
+    "simulate",
     "solve",
     "tradeoff",
     "whatif",
@@ -29,10 +33,12 @@ __all__ = [
 _HOMES = {
     "Evaluation": "evaluation.results",
     "Policy": "policies.protocol",
+    "Simulation": "dispatching.results",
     "compare": "studies",
     "evaluate": "evaluation.runner",
     "load_policy": "policies.loading",
     "load_suite": "evaluation.suites",
+    "simulate": "dispatching.simulate",
     "solve": "methods.solve",
     "tradeoff": "studies",
     "whatif": "weighing.study",

@@ -41,8 +41,8 @@ TASKS = {
         "MetroShortening-v1",
         {"guide": False},
         {
-            "steps": 15_000_000,
-            "imitation_share": 0.92,
+            "steps": 12_500_000,
+            "imitation_share": 0.96,
             "families": {"paper": 40.0, "irregular": 2.0, "small": 4.0}
             | dict.fromkeys(("turnbacks", "one-depot", "tight", "wide", "frequencies"), 1.0),
             "fleet_share": 0.06,
@@ -56,6 +56,33 @@ TASKS = {
             "entropy": [0.0, 0.0],
             "gae_lambda": 0.5,
             "validate_every": 1_000_000,
+        },
+        softness=0.4,
+    ),
+    "dispatch": Task(
+        "on bad days",
+        "ppo-dispatch",
+        "MetroDispatch-v0",
+        {},
+        {
+            "steps": 800_000,
+            "imitation_share": 0.75,
+            "families": {"paper": 8.0, "turnbacks": 2.0, "irregular": 2.0}
+            | dict.fromkeys(
+                ("small", "one-depot", "tight", "wide", "frequencies", "branches"), 1.0
+            ),
+            "fleet_share": 0.3,
+            "width": 96,
+            "line_uses": 3,
+            "environments": 64,
+            "rollout_steps": 256,
+            "epochs": 1,
+            "learning_rate": [2e-5, 0.0],
+            "entropy": [0.0, 0.0],
+            "gamma": 0.98,
+            "gae_lambda": 0.9,
+            "validation_suite": "dispatch-validation-v1",
+            "validate_every": 50_000,
         },
     ),
     "v0": Task("with the look-ahead, as first released", "ppo-v0", "MetroShortening-v0", {}, {}),

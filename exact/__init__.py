@@ -1,8 +1,8 @@
 """The exact PuLP models and the feasibility checker."""
 
-from exact.checker import Verdict, check
+from exact.checker import Verdict, check, check_day
 from exact.result import Result
 from exact.solver import solve, write_model
 from exact.stage1 import solve_timetable
 
-__all__ = ["Result", "Verdict", "check", "solve", "solve_timetable", "write_model"]
+__all__ = ["Result", "Verdict", "check", "check_day", "solve", "solve_timetable", "write_model"]

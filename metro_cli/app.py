@@ -15,6 +15,7 @@ _SUBCOMMANDS = (
     "compare",
     "tradeoff",
     "whatif",
+    "simulate",
     "report",
     "generate",
     "train",

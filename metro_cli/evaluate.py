@@ -1,12 +1,23 @@
 import zlib
+from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from metro_cli import options
 from metro_cli.finishing import warn
 from metro_cli.output import note, print_json, progress_bar
+
+_SUITES = (
+    "test-v1, the default, validation-v1 or branches-v1; "
+    "to dispatch, dispatch-test-v1 or dispatch-validation-v1."
+)
+
+
+class TaskName(StrEnum):
+    shortening = "shortening"
+    dispatch = "dispatch"
 
 
 def command(
@@ -17,9 +28,12 @@ def command(
     lines: Annotated[
         list[str] | None, typer.Argument(metavar="[LINE]...", help="In place of a suite.")
     ] = None,
+    task: Annotated[
+        TaskName, typer.Option(help="With dispatch, the policies are those of metro simulate.")
+    ] = TaskName.shortening,
     suite: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="test-v1, the default, validation-v1 or branches-v1."),
+        typer.Option(metavar="NAME", help=_SUITES),
     ] = None,
     family: Annotated[
         str | None, typer.Option(metavar="NAME", help="Only the suite's lines of this family.")
@@ -27,7 +41,7 @@ def command(
     objective: options.ObjectiveOption = None,
     time_limit: options.TimeLimitOption = None,
     seed: options.SeedOption = 0,
-    jobs: Annotated[int, typer.Option(min=1, metavar="N", help="Local processes.")] = 1,
+    jobs: options.JobsOption = 1,
     cluster: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler that is running.")
     ] = None,
@@ -37,16 +51,19 @@ def command(
     ] = None,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Rank policies against the MILP. If it is interrupted, the same command resumes."""
+    """Rank policies against the MILP, or on bad days. Interrupted, the same command resumes."""
     from agents import evaluate
-    from agents.evaluation.results import require_suffix
+    from agents.dispatching import results as of_days
+    from agents.evaluation import results as of_plans
+    from agents.evaluation.stored import require_suffix
     from metro_cli.paths import require_writable
-    from metro_cli.rankings import print_ranking
+    from metro_cli.rankings import print_ranking, print_simulation
     from metro_env import load_line
     from metro_env.doubts import doubts
 
+    is_dispatch = task is TaskName.dispatch
     for path in out or ():
-        require_suffix(path)
+        require_suffix(path, of_days.SUFFIXES if is_dispatch else of_plans.SUFFIXES)
         require_writable(path)
     own_lines = [load_line(line) for line in lines or ()]
     warn(f"{line.name}: {doubt}" for line in own_lines for doubt in doubts(line))
@@ -55,9 +72,10 @@ def command(
     if journal.exists():
         note(f"Resuming from {journal}")
     with progress_bar() as progress:
-        evaluation = evaluate(
+        evaluation: Any = evaluate(
             policy,
             own_lines,
+            task=task.value,
             suite=suite,
             family=family,
             objective=options.objective_of(objective),
@@ -71,11 +89,12 @@ def command(
     if as_json:
         print_json(evaluation.as_json())
     else:
-        print_ranking(evaluation)
+        (print_simulation if is_dispatch else print_ranking)(evaluation)
     for path in out or ():
         evaluation.save(path)
         note(f"Wrote {path}")
     journal.unlink(missing_ok=True)
-    if failed := [summary.policy for summary in evaluation.summary() if not summary.valid]:
-        note(f"error: no line got a plan from {', '.join(failed)}")
+    ran = {row.policy for row in evaluation.rows if not row.error}
+    if failed := dict.fromkeys(row.policy for row in evaluation.rows if row.policy not in ran):
+        note(f"error: no line got a {'day' if is_dispatch else 'plan'} from {', '.join(failed)}")
         raise typer.Exit(1)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from agents.methods.table import METHODS, RETIMING_SECONDS
+from agents.methods.table import DISPATCHERS, METHODS, RETIMING_SECONDS
 
 if TYPE_CHECKING:
     from metro_env.line import Minimise, Objective
@@ -29,10 +29,11 @@ def minimise_of(name: MinimiseName | None) -> "Minimise | None":
     return None if name is None else "waiting" if name is MinimiseName.waiting else "shortened"
 
 
-METHOD_HELP = (
-    "".join(f"{method.name} ({method.about}), " for method in reversed(METHODS.values()))
+METHOD_HELP, DISPATCHER_HELP = (
+    "".join(f"{method.name} ({method.about}), " for method in reversed(table.values()))
     + "a training folder, file.py:name, module:name, or a Stable-Baselines3 model.zip "
     "(which runs its code)."
+    for table in (METHODS, DISPATCHERS)
 )
 _TIME_LIMITS = ", ".join(f"{m.seconds:g} for {m.name}" for m in METHODS.values() if m.seconds)
 
@@ -63,3 +64,20 @@ SolverOption = Annotated[
     str, typer.Option(metavar="NAME", help="highs, or any other solver that PuLP finds.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+JobsOption = Annotated[int, typer.Option(min=1, metavar="N", help="Local processes.")]
+HoursOption = Annotated[
+    str | None, typer.Option(help="The hours that the diagram shows: 7-10 or 07:30-09:00.")
+]
+
+
+def hours_of(text: str | None) -> tuple[float, float] | None:
+    from metro_env.clock import parse_clock
+    from metro_env.errors import InputError
+
+    if text is None:
+        return None
+    try:
+        begins, ends = (parse_clock(t) / 3600 if ":" in t else float(t) for t in text.split("-"))
+    except ValueError:
+        raise InputError(f"--hours {text}: write it like 7-10 or 07:30-09:00") from None
+    return begins, ends

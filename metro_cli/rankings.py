@@ -2,7 +2,9 @@
 
 from collections import Counter
 
-from agents.evaluation.intervals import Interval
+from agents.dispatching.results import Simulation
+from agents.dispatching.showing import notes_of, tables_of, title_of
+from agents.evaluation.intervals import with_interval
 from agents.evaluation.results import Evaluation, Pair, Summary
 from metro_cli.output import print_table, say
 from metro_cli.summaries import seconds_in_words
@@ -16,9 +18,9 @@ def ranking_cells(summary: Summary) -> list[str]:
     return [
         summary.policy,
         f"{summary.valid:.0%}",
-        _with_interval(summary.at_fewest, summary.at_fewest_interval, ".0%"),
-        _with_interval(summary.extra_vehicles, summary.extra_vehicles_interval, ".2f"),
-        _with_interval(summary.gap, summary.gap_interval, ".1%"),
+        with_interval(summary.at_fewest, summary.at_fewest_interval, ".0%"),
+        with_interval(summary.extra_vehicles, summary.extra_vehicles_interval, ".2f"),
+        with_interval(summary.gap, summary.gap_interval, ".1%"),
         f"{summary.at_optimum:.0%}",
         "-" if summary.median_seconds is None else seconds_in_words(summary.median_seconds),
     ]
@@ -28,8 +30,8 @@ def pair_cells(pair: Pair) -> list[str]:
     return [
         f"{pair.first} less {pair.second}",
         *map(str, (pair.better, pair.equal, pair.worse)),
-        _with_interval(pair.vehicles, pair.vehicles_interval, "+.2f"),
-        _with_interval(pair.full_length, pair.full_length_interval, "+.1f"),
+        with_interval(pair.vehicles, pair.vehicles_interval, "+.2f"),
+        with_interval(pair.full_length, pair.full_length_interval, "+.1f"),
     ]
 
 
@@ -51,8 +53,10 @@ def print_ranking(evaluation: Evaluation) -> None:
         say(f"{policy} failed on {count} of {len(lines)} lines: {error}")
 
 
-def _with_interval(value: float | None, interval: Interval | None, style: str) -> str:
-    if value is None:
-        return "-"
-    limits = f" ({interval[0]:{style}} to {interval[1]:{style}})" if interval else ""
-    return f"{value:{style}}{limits}".replace("% to", " to")
+def print_simulation(simulation: Simulation) -> None:
+    say(title_of(simulation))
+    for table in tables_of(simulation):
+        print_table(table.headings, table.rows, f"\n{table.title}")
+    say()
+    for text in notes_of(simulation):
+        say(text)

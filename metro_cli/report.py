@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from metro_cli import options
 from metro_cli.finishing import warn
 from metro_cli.output import note, say
 from metro_cli.ridership import Ridership, takes_ridership
@@ -25,9 +26,7 @@ def command(
         str | None,
         typer.Option(help="A line file or built-in name, in place of the line in each plan file."),
     ] = None,
-    hours: Annotated[
-        str | None, typer.Option(help="The hours that the diagram shows: 7-10 or 07:30-09:00.")
-    ] = None,
+    hours: options.HoursOption = None,
 ) -> None:
     """Check plans and write a report that opens offline. An invalid plan is drawn, and exits 1."""
     import warnings
@@ -42,7 +41,7 @@ def command(
     from metro_env.report.render import report_suffix, save_report
 
     report_suffix(out)
-    shown = None if hours is None else _parse_hours(hours)
+    shown = options.hours_of(hours)
     given = None if line is None else ridership.put_on(load_line(line))
     loaded = [load_plan(path, given) for path in plans]
     if given is None:
@@ -77,14 +76,3 @@ def _labels(paths: Sequence[Path], methods: Sequence[str | None]) -> list[str]:
         method if method and methods.count(method) == 1 else path.stem
         for path, method in zip(paths, methods, strict=True)
     ]
-
-
-def _parse_hours(text: str) -> tuple[float, float]:
-    from metro_env.clock import parse_clock
-    from metro_env.errors import InputError
-
-    try:
-        begins, ends = (parse_clock(t) / 3600 if ":" in t else float(t) for t in text.split("-"))
-    except ValueError:
-        raise InputError(f"--hours {text}: write it like 7-10 or 07:30-09:00") from None
-    return begins, ends

@@ -8,6 +8,8 @@ from agents.tasks import DEFAULT_TASK, TASKS
 from metro_cli.output import note, progress_bar, say
 
 _TASKS = "; ".join(f"{name}: {task.about}" for name, task in TASKS.items())
+_PLANNING = "{at_fewest:.0f}% at the fewest, gap {gap:.1f}%"
+_DISPATCHING = "{cost_removed:.1f}% of the cost removed, {above_rule:+.1f} against the rule"
 
 
 def command(
@@ -34,15 +36,18 @@ def command(
     settings = load_settings(config, task=task, start_from=start_from, steps=steps, seed=seed)
     if "task" not in settings.model_fields_set and not resume:
         note(f"Training the task {DEFAULT_TASK}. For v1, give --task raw or --task shortening.")
+    is_dispatch = settings.job == "dispatch"  # a resumed run shows its own task as it goes
     try:
         with progress_bar() as show:
 
             def progress(done: int, total: int, scores: Mapping[str, float]) -> None:
-                quality = f"{scores['at_fewest']:.0f}% at the fewest, gap {scores['gap']:.1f}%"
-                show(done, total, quality)
+                nonlocal is_dispatch
+                is_dispatch = "above_rule" in scores
+                show(done, total, (_DISPATCHING if is_dispatch else _PLANNING).format_map(scores))
 
             train(out, settings, resume=resume, progress=progress)
     except KeyboardInterrupt:
         note(f"Stopped. Go on with: metro train --out {out} --resume")
         raise
-    say(f"Trained {out}. Rank it with: metro evaluate --policy {out} --policy rollout")
+    rivals = "--policy rule --task dispatch" if is_dispatch else "--policy rollout"
+    say(f"Trained {out}. Rank it with: metro evaluate --policy {out} {rivals}")

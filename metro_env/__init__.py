@@ -2,15 +2,18 @@
 
 import gymnasium
 
+from metro_env.day import Day
 from metro_env.demand import Demand
 from metro_env.engine.features import action_features, day_features
 from metro_env.errors import InputError, InvalidPlanError, MetroError, NoPlanError
+from metro_env.files.incident_file import load_incidents
 from metro_env.files.line_file import built_in_lines, load_line, save_line
 from metro_env.files.plan_file import load_plan
 from metro_env.files.plan_tables import export_tables
 from metro_env.files.ridership.reading import load_demand
-from metro_env.generator import FAMILIES, Family, generate_demand, generate_line
+from metro_env.generator import FAMILIES, Family, generate_demand, generate_incidents, generate_line
 from metro_env.gtfs import export_gtfs, import_gtfs, list_routes
+from metro_env.incidents import Incident, Incidents
 from metro_env.line import Depot, Frequency, FrequencyRules, Line, Period, Range, Station
 from metro_env.passengers import count_journeys
 from metro_env.pictures import save_diagram, save_tradeoff
@@ -25,11 +28,14 @@ __all__ = [
     "FAMILIES",
     "Circulation",
     "Connection",
+    "Day",
     "Demand",
     "Depot",
     "Family",
     "Frequency",
     "FrequencyRules",
+    "Incident",
+    "Incidents",
     "InputError",
     "InvalidPlanError",
     "Line",
@@ -51,10 +57,12 @@ __all__ = [
     "export_gtfs",
     "export_tables",
     "generate_demand",
+    "generate_incidents",
     "generate_line",
     "import_gtfs",
     "list_routes",
     "load_demand",
+    "load_incidents",
     "load_line",
     "load_plan",
     "save_diagram",
@@ -74,3 +82,8 @@ for _id, _single, _batch in (
         entry_point=f"metro_env.envs.single:{_single}",
         vector_entry_point=f"metro_env.envs.batch:{_batch}",
     )
+gymnasium.register(
+    "MetroDispatch-v0",
+    entry_point="metro_env.envs.dispatch:MetroDispatchEnv",
+    vector_entry_point="metro_env.envs.dispatch:MetroDispatchBatch",
+)

@@ -54,6 +54,13 @@ class Track:
         return "a branch" if self._times.has_gaps else None
 
     @cached_property
+    def headings(self) -> dict[tuple[int, int], bool]:
+        """Each section, as two sites, and whether it runs down."""
+        return {
+            s[:2]: bool(self.leaves_down(s.trains[:1], s.entries[:1])[0]) for s in self.sections()
+        }
+
+    @cached_property
     def ride_times(self) -> NDArray[np.float64]:
         """By two sites: the usual seconds on board from the one to the other, or infinity."""
         times, count = self._times, len(self.sites)

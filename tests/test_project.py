@@ -13,7 +13,19 @@ import pytest
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PACKAGES = ("metro_env", "exact", "agents", "metro_cli", "experiments")
-SUBPACKAGES = "compiling files passengers generator pictures report gtfs graph engine envs".split()  # noqa: SIM905
+SUBPACKAGES = [
+    "compiling",
+    "files",
+    "passengers",
+    "generator",
+    "pictures",
+    "report",
+    "gtfs",
+    "graph",
+    "engine",
+    "operations",
+    "envs",
+]
 RULE_CODE = ("metro_env.choices", "metro_env.depots", "metro_env.problem", "metro_env.quotas")
 RULE_CODE += ("metro_env.track",)
 
@@ -50,7 +62,12 @@ def imports(path):
 def test_imports_follow_the_layers(package):
     forbidden = PACKAGES[PACKAGES.index(package) + 1 :]
     if package == "exact":
-        forbidden += ("metro_env.envs", "metro_env.engine", "metro_env.graph")
+        forbidden += (
+            "metro_env.envs",
+            "metro_env.engine",
+            "metro_env.graph",
+            "metro_env.operations",
+        )
     for path in (ROOT / package).rglob("*.py"):
         own_rules = RULE_CODE if "checker" in path.parts else ()
         for module in imports(path):

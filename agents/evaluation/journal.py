@@ -6,11 +6,15 @@ from contextlib import suppress
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
+from agents.dispatching.running import DayFigures
 from agents.evaluation.suites import Figures
 from agents.evaluation.trial import Attempt, Task
 from metro_env.errors import InputError
+from metro_env.files.incident_file import incident_data
 from metro_env.files.line_data import line_data
+from metro_env.files.plan_file import plan_text
 
 FORMAT = 1
 
@@ -24,12 +28,16 @@ class Journal:
         self._version = version("metro-env")
         if path is not None and path.is_file():
             for text in path.read_bytes().splitlines():
-                with suppress(ValueError, KeyError, TypeError):  # a line that a kill cut short
+                with suppress(
+                    ValueError, KeyError, TypeError, AttributeError
+                ):  # a line that a kill cut short
                     self._read(json.loads(text))
 
     def key(self, task: Task) -> str:
         entrant = task.entrant
-        parts = [self._version, entrant.label, entrant.digest, line_data(task.line)]
+        parts: list[object] = [self._version, entrant.label, entrant.digest, line_data(task.line)]
+        if task.plan:
+            parts += [plan_text(task.plan), list(map(incident_data, task.days))]
         text = json.dumps([*parts, task.time_limit, task.seed])
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
@@ -50,7 +58,8 @@ class Journal:
         except OSError as error:
             raise InputError(f"{self._path}: cannot be written ({error.strerror})") from None
 
-    def _read(self, entry: dict[str, object]) -> None:
-        figures, masked = entry["figures"], entry["masked_actions"]
-        if entry["format"] == FORMAT and isinstance(figures, dict) and isinstance(masked, int):
-            self._attempts[str(entry["key"])] = Attempt(Figures(**figures), masked)
+    def _read(self, entry: dict[str, Any]) -> None:
+        days = tuple(DayFigures(**each) for each in entry.get("days", ()))
+        figures, masked = None if days else Figures(**entry["figures"]), entry["masked_actions"]
+        if entry["format"] == FORMAT and isinstance(masked, int):
+            self._attempts[str(entry["key"])] = Attempt(figures, masked, days=days)

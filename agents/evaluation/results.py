@@ -6,18 +6,14 @@ from dataclasses import asdict, astuple, dataclass, fields
 from itertools import combinations
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from pydantic import create_model
 
 from agents.evaluation.intervals import Interval, mean_and_interval, wilson
-from metro_env.errors import InputError
+from agents.evaluation.stored import entry_for, read_json, require_suffix
 from metro_env.files.atomic import write_text
-from metro_env.files.limits import MAX_FILE_BYTES
-from metro_env.files.schema import FORMAT, Document, Entry, validated
+from metro_env.files.schema import FORMAT, Document, validated
 from metro_env.files.tables import csv_text
-from metro_env.files.text import decode, read_bytes
 from metro_env.messages import at
 
 SUFFIXES = (".json", ".csv", ".png", ".svg", ".pdf")
@@ -116,7 +112,7 @@ class Evaluation:
 
     def save(self, path: str | PathLike[str]) -> None:
         """By suffix: everything as JSON, the rows as CSV, or a plot of quality against time."""
-        suffix = require_suffix(path)
+        suffix = require_suffix(path, SUFFIXES)
         if suffix == ".json":
             write_text(path, json.dumps(self.as_json(), indent=1) + "\n")
         elif suffix == ".csv":
@@ -131,17 +127,12 @@ class Evaluation:
     def load(cls, path: str | PathLike[str]) -> "Evaluation":
         """Read the JSON that ``save`` wrote."""
         with at(path):
-            try:
-                data = json.loads(decode(read_bytes(Path(path), MAX_FILE_BYTES)))
-            except json.JSONDecodeError as error:
-                raise InputError(f"not valid JSON: {error}") from None
-            stored = validated(_EvaluationDocument, data)
+            stored = validated(_EvaluationDocument, read_json(path))
         rows = tuple(Row(**dict(row)) for row in stored.rows)
         return cls(stored.suite, stored.objective, stored.time_limit, stored.seed, rows)
 
 
-_ROW_FIELDS: dict[str, Any] = {field.name: (field.type, ...) for field in fields(Row)}
-_RowEntry = create_model("_RowEntry", __base__=Entry, **_ROW_FIELDS)
+_RowEntry = entry_for(Row)
 
 
 class _EvaluationDocument(Document):
@@ -152,13 +143,6 @@ class _EvaluationDocument(Document):
     rows: list[_RowEntry]  # type: ignore[valid-type]
     summary: list[object]  # worked out afresh from the rows
     pairs: list[object] | None = None  # likewise
-
-
-def require_suffix(path: str | PathLike[str]) -> str:
-    suffix = Path(path).suffix.lower()
-    if suffix not in SUFFIXES:
-        raise InputError(f"{path}: the name must end in one of {', '.join(SUFFIXES)}")
-    return suffix
 
 
 def _summary(policy: str, rows: Sequence[Row]) -> Summary:

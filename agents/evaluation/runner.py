@@ -1,36 +1,47 @@
-"""Rank policies against the MILP."""
+"""Rank policies: against the MILP, or as dispatchers against following the plan."""
 
-import warnings
-from collections.abc import Callable, Iterable, Sequence
-from os import PathLike, fspath
-from pathlib import Path
-from typing import Any, cast
-from uuid import uuid4
+from collections.abc import Sequence
+from dataclasses import replace
+from os import PathLike
+from typing import Any, Literal, get_args, overload
 
-from gymnasium.vector.utils import CloudpickleWrapper
-
-from agents.evaluation.journal import Journal
+from agents.dispatching.results import BASELINE, Simulation
+from agents.dispatching.simulate import days_for, run_cases
+from agents.evaluation.attempts import Attempts, Progress, entrants_of
 from agents.evaluation.results import Evaluation, Row
 from agents.evaluation.suites import Case, Figures, load_suite
 from agents.evaluation.trial import Attempt, Entrant, Task
-from agents.evaluation.workers import run_here, run_on_cluster, run_on_cores
 from agents.methods.request import MethodOrPolicy
-from agents.methods.table import METHODS
-from agents.policies.loading import policy_and_name
+from agents.methods.solve import solve
+from agents.methods.table import Job
 from exact.solver import require_time_limit
 from metro_env.errors import InputError
 from metro_env.files.line_file import as_line
+from metro_env.generator import generate_demand
 from metro_env.goal import with_objective
 from metro_env.line import Line, Objective
 from metro_env.messages import unknown
 
-DEFAULT_SUITE = "test-v1"
+DEFAULT_SUITES = {"shortening": "test-v1", "dispatch": "dispatch-test-v1"}
+_OWN_DAYS = 20  # for each of a user's lines
+
+Policies = Sequence[MethodOrPolicy]
+Lines = Sequence[Line | str | PathLike[str]]
 
 
+@overload
 def evaluate(
-    policies: Sequence[MethodOrPolicy],
-    lines: Sequence[Line | str | PathLike[str]] = (),
+    policies: Policies, lines: Lines = (), *, task: Literal["dispatch"], **options: Any
+) -> Simulation: ...
+@overload
+def evaluate(
+    policies: Policies, lines: Lines = (), *, task: Literal["shortening"] = ..., **options: Any
+) -> Evaluation: ...
+def evaluate(  # type: ignore[misc]
+    policies: Policies,
+    lines: Lines = (),
     *,
+    task: Job = "shortening",
     suite: str | None = None,
     family: str | None = None,
     objective: Objective | None = None,
@@ -39,83 +50,57 @@ def evaluate(
     jobs: int = 1,
     cluster: str | None = None,
     journal: str | PathLike[str] | None = None,
-    progress: Callable[[int, int, str], None] | None = None,
-) -> Evaluation:
+    progress: Progress | None = None,
+) -> Evaluation | Simulation:
     """Run each policy, given as for ``solve``, on a suite or on ``lines``.
 
-    On your own lines the MILP runs too, for 60 s at most. A policy's errors are recorded, not
-    raised. Finished attempts of policies given by name are kept in the file ``journal``, and not
-    made again. Raises ``InputError`` for bad arguments.
+    On your own lines the MILP runs too, for 60 s at most. With ``task="dispatch"``, ``follow``
+    runs too, and your own lines get the graph's plan and 20 random days. A policy's errors are
+    recorded, not raised. Finished attempts of policies given by name are kept in the file
+    ``journal``, and not made again. Raises ``InputError`` for bad arguments.
     """
-    entrants = _entrants(policies)
-    _require_arguments(time_limit, jobs, cluster)
+    if task not in get_args(Job):
+        raise unknown("task", task, get_args(Job))
+    entrants, attempts = entrants_of(policies, task), Attempts(journal, jobs, cluster)
+    if time_limit is not None:
+        require_time_limit(time_limit)
     if lines and (suite or family):
         raise InputError("give lines, or a suite and its family, but not both")
-    suite = None if lines else suite or DEFAULT_SUITE
-    cases = _suite_cases(suite, family) if suite else [Case(as_line(line)) for line in lines]
-    log = Journal(None if journal is None else Path(journal))
+    suite = None if lines else suite or DEFAULT_SUITES[task]
+    if task == "dispatch" and (time_limit is not None or (objective and suite)):
+        raise InputError("dispatchers take no time limit, and a suite's plans no objective")
+    cases = _suite_cases(suite, family, task) if suite else [Case(as_line(line)) for line in lines]
+    cases = [replace(case, line=with_objective(case.line, objective)) for case in cases]
+    if task == "dispatch":
+        cases = [case if case.plan else _with_days(case.line, seed) for case in cases]
+        entrants = [Entrant.named(BASELINE, task), *(e for e in entrants if e.label != BASELINE)]
+        days = run_cases([("", case) for case in cases], entrants, seed, attempts, progress)
+        is_synthetic = any(case.line.demand and case.line.demand.synthetic for case in cases)
+        return Simulation(suite, seed, is_synthetic, True, (), tuple(days))
 
-    tasks: dict[str, Task] = {}
-
-    def enlist(task: Task) -> str:
-        key = log.key(task)
-        tasks[key] = task
-        return key
-
-    exact = Entrant.named("exact")
+    exact, enlist = Entrant.named("exact"), attempts.enlist
     pairs: list[tuple[Case, str, str, Figures | str]] = []
     for case in cases:
-        line = with_objective(case.line, objective)
+        line = case.line
         milp = case.references.get(line.objective) or enlist(Task(exact, line, None, seed))
         pairs += [(case, e.label, enlist(Task(e, line, time_limit, seed)), milp) for e in entrants]
-
-    left = {key: task for key, task in tasks.items() if key not in log}
-    if cluster and left:
-        finished = run_on_cluster(left, cluster)
-    else:
-        finished = run_on_cores(left, jobs) if jobs > 1 else run_here(left)
-    for done, (key, outcome) in enumerate(finished, len(tasks) - len(left) + 1):
-        log.add(key, outcome)
-        if progress:
-            progress(done, len(tasks), f"{tasks[key].entrant.label} on {tasks[key].line.name}")
+    attempts.make(progress)
     rows = [
-        row_of(case, name, log[key], log[milp].figures if isinstance(milp, str) else milp)
+        row_of(case, name, attempts[key], attempts[milp].figures if isinstance(milp, str) else milp)
         for case, name, key, milp in pairs
     ]
     return Evaluation(suite, objective, time_limit, seed, tuple(rows))
 
 
-def _entrants(policies: Sequence[MethodOrPolicy]) -> list[Entrant]:
-    """Each is loaded once here, so that a fault stops a long run before it starts."""
-    is_list = isinstance(policies, Iterable) and not isinstance(policies, str)
-    found: dict[str, Entrant] = {}
-    for given in policies if is_list else [policies]:
-        name = fspath(given) if isinstance(given, str | PathLike) else None
-        if name not in METHODS:
-            policy, label = policy_and_name(given)
-            for doubt in getattr(policy, "loading_doubts", ()):
-                warnings.warn(doubt, stacklevel=3)
-        if name is not None:
-            found[name] = Entrant.named(name)
-            continue
-        while label in found or label in METHODS:
-            label += "'"
-        # No digest could say that an object is unchanged, so its attempts are never reused.
-        found[label] = Entrant(label, CloudpickleWrapper(cast(Any, given)), uuid4().hex)
-    if not found:
-        raise InputError("name at least one policy")
-    return list(found.values())
+def _with_days(line: Line, seed: int) -> Case:
+    plan = solve(line, "graph").plan
+    line = replace(line, demand=line.demand or generate_demand(line))
+    days = days_for(line, None, _OWN_DAYS, seed, None)
+    return Case(line, plan=replace(plan, line=line), days=days)
 
 
-def _require_arguments(time_limit: float | None, jobs: int, cluster: str | None) -> None:
-    if jobs < 1 or (cluster and jobs > 1):
-        raise InputError("give 1 or more jobs, or a cluster, but not both")
-    if time_limit is not None:
-        require_time_limit(time_limit)
-
-
-def _suite_cases(suite: str, family: str | None) -> list[Case]:
-    cases = load_suite(suite)
+def _suite_cases(suite: str, family: str | None, task: Job) -> list[Case]:
+    cases = load_suite(suite, task)
     families = dict.fromkeys(case.family for case in cases)
     if family is not None and family not in families:
         raise unknown("family", family, families)

@@ -1,4 +1,4 @@
-"""Named, versioned sets of lines with the MILP's answers.
+"""Named, versioned sets of lines: with the MILP's answers, or with plans and bad days.
 
 A suite stores its lines whole, so it outlives changes to the generator and to NumPy.
 """
@@ -6,15 +6,23 @@ A suite stores its lines whole, so it outlives changes to the generator and to N
 import gzip
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from agents.methods.table import Job
 from exact import Result
+from metro_env.files.incident_file import incidents_of
 from metro_env.files.line_builder import build_line
 from metro_env.files.line_schema import LineDocument
 from metro_env.files.schema import validated
+from metro_env.generator import generate_demand
+from metro_env.incidents import Incidents
 from metro_env.line import Line
 from metro_env.messages import unknown
+from metro_env.plan import Circulation, Plan
 
 FORMAT = 1
 FOLDER = Path(__file__).parent.parent / "suites"
@@ -51,23 +59,52 @@ class Case:
     line: Line
     family: str = "own"
     references: Mapping[str, Figures] = field(default_factory=dict)  # by objective
+    plan: Plan | None = None  # to dispatch, on these days
+    days: tuple[Incidents, ...] = ()
 
 
-def suite_names() -> list[str]:
-    return sorted(path.stem for path in FOLDER.glob("*.json"))
+def suite_names(task: Job = "shortening") -> list[str]:
+    names = sorted(path.stem for path in FOLDER.glob("*.json"))
+    return [name for name in names if name.startswith("dispatch-") == (task == "dispatch")]
 
 
-def load_suite(name: str) -> list[Case]:
-    """``test-v1`` and ``branches-v1`` rank policies; ``validation-v1`` chooses checkpoints."""
-    if name not in suite_names():
-        raise unknown("suite", name, suite_names())
+def load_suite(name: str, task: Job | None = None) -> list[Case]:
+    """Those with ``validation`` in their names choose checkpoints, and the others rank policies.
+
+    A case of a suite for ``dispatch`` has a plan, with a synthetic demand, and days.
+    """
+    known = suite_names(task) if task else [*suite_names(), *suite_names("dispatch")]
+    if name not in known:
+        raise unknown("suite", name, known)
     suite = json.loads((FOLDER / f"{name}.json").read_text(encoding="utf-8"))
-    lines = json.loads(gzip.decompress((FOLDER / f"{name}.lines.gz").read_bytes()))
+    if name in suite_names("dispatch"):
+        lines, plans = dict[str, Any](), _packed(f"{name}.plans.gz")
+        for source in suite["lines_from"]:
+            lines |= _packed(f"{source}.lines.gz")
+        return [_to_dispatch(c, _line(lines[c["line"]]), plans[c["line"]]) for c in suite["cases"]]
+    lines = _packed(f"{name}.lines.gz")
     return [
         Case(
-            build_line(validated(LineDocument, lines[case["line"]])),
+            _line(lines[case["line"]]),
             case["family"],
             {objective: Figures(**values) for objective, values in case["references"].items()},
         )
         for case in suite["cases"]
     ]
+
+
+def _packed(name: str) -> dict[str, Any]:
+    return dict(json.loads(gzip.decompress((FOLDER / name).read_bytes())))
+
+
+def _line(data: object) -> Line:
+    return build_line(validated(LineDocument, data))
+
+
+def _to_dispatch(case: Mapping[str, Any], line: Line, stored: Mapping[str, Any]) -> Case:
+    line = replace(line, demand=generate_demand(line, case["demand_seed"]))
+    circulations = tuple(Circulation(tuple(trains)) for trains in stored["circulations"])
+    plan = Plan(
+        line, line.timetable, np.array(stored["starts"]), np.array(stored["ends"]), circulations
+    )
+    return Case(line, case["family"], plan=plan, days=tuple(map(incidents_of, case["days"])))

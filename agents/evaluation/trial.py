@@ -1,13 +1,21 @@
 """One policy on one line."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from gymnasium.vector.utils import CloudpickleWrapper
 
+from agents.dispatching.running import DayFigures, checked_day
 from agents.evaluation.suites import Figures
 from agents.methods.solve import solve
+from agents.methods.table import Job
+from agents.policies.loading import policy_and_name
+from agents.policies.protocol import Policy
 from agents.policies.sources import Source
+from metro_env.incidents import Incidents
 from metro_env.line import Line
+from metro_env.operations.scenarios import BadDay, Scenario
+from metro_env.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -17,11 +25,19 @@ class Entrant:
     label: str
     policy: str | CloudpickleWrapper  # a name that holds in any working folder, or an object
     digest: str = ""  # of the files that the name points to
+    task: Job = "shortening"
 
     @classmethod
-    def named(cls, name: str) -> "Entrant":
-        source = Source.of(name)
-        return cls(name, source.absolute_name(), source.digest())
+    def named(cls, name: str, task: Job = "shortening") -> "Entrant":
+        source = Source.of(name, task)
+        return cls(name, source.absolute_name(), source.digest(), task)
+
+    @property
+    def given(self) -> Any:
+        return self.policy if isinstance(self.policy, str) else self.policy.fn
+
+    def dispatcher(self, seed: int) -> Policy:
+        return policy_and_name(self.given, seed, "dispatch")[0]
 
 
 @dataclass(frozen=True)
@@ -30,22 +46,26 @@ class Task:
     line: Line
     time_limit: float | None
     seed: int
+    plan: Plan | None = None  # to dispatch, on these days
+    days: tuple[Incidents, ...] = ()
 
 
 @dataclass(frozen=True)
 class Attempt:
-    """A checked plan's figures, or else the error that stood in for a plan."""
+    """The figures of a checked plan or of checked days, or else the error that stood in."""
 
     figures: Figures | None
     masked_actions: int = 0
     error: str | None = None
+    days: tuple[DayFigures, ...] = ()
 
 
 def attempt(task: Task) -> Attempt:
-    policy = task.entrant.policy
     try:
-        method = policy if isinstance(policy, str) else policy.fn
-        result = solve(task.line, method, time_limit=task.time_limit, seed=task.seed, threads=1)
+        if task.plan:
+            return _dispatch(task, Scenario(task.plan))
+        limit = task.time_limit
+        result = solve(task.line, task.entrant.given, time_limit=limit, seed=task.seed, threads=1)
     except (Exception, SystemExit) as error:  # a user's policy may raise anything
         return Attempt(None, error=f"{type(error).__name__}: {error}")
     if result.interrupted:
@@ -58,6 +78,12 @@ def attempt_elsewhere(task: Task) -> Attempt:
     policy, outcome = task.entrant.policy, attempt(task)
     if outcome.error or not isinstance(policy, str):
         return outcome
-    if Source.of(policy).digest() != task.entrant.digest:
+    if Source.of(policy, task.entrant.task).digest() != task.entrant.digest:
         return Attempt(None, error=f"the worker's files of {policy} differ; copy them over")
     return outcome
+
+
+def _dispatch(task: Task, scenario: Scenario) -> Attempt:
+    policy = task.entrant.dispatcher(task.seed)
+    ran = [checked_day(policy, BadDay(scenario, incidents)) for incidents in task.days]
+    return Attempt(None, sum(r.masked_actions for r in ran), days=tuple(map(DayFigures.of, ran)))

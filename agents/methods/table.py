@@ -5,6 +5,9 @@ Code is named here and not imported, so that ``metro --help`` stays quick.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
+
+Job = Literal["shortening", "dispatch"]
 
 _PLAY = "agents.methods.by_policy:play_policy"
 _SHIPPED = "agents.policies.learned:load_shipped"
@@ -85,9 +88,24 @@ METHODS = {
         ),
     )
 }
+_DISPATCHERS = "agents.dispatching.dispatchers"
+DISPATCHERS = {
+    name: Method(name, about, policy=policy)
+    for name, about, policy in (
+        ("random", "any legal order", f"{_BASELINES}:Random"),
+        ("follow", "keeps the plan, however late", f"{_DISPATCHERS}:Follow"),
+        ("rule", "holds, turns and sends spares by tuned thresholds", f"{_DISPATCHERS}:Rule"),
+        ("rollout", "tries each order under the rule", f"{_DISPATCHERS}:Rollout"),
+        ("ppo", "learned", "agents.policies.learned:load_dispatcher"),
+    )
+}
 DEFAULT_METHOD = "hybrid"
 RETIMING_SECONDS = 120.0
 _OWN_POLICY = Method("", "a user's own policy")
+
+
+def built_in(task: Job) -> dict[str, Method]:
+    return DISPATCHERS if task == "dispatch" else METHODS
 
 
 def method_of(given: object) -> Method:

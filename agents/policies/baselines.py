@@ -13,7 +13,7 @@ class Random:
         self._rng = np.random.default_rng(seed)
 
     def act(self, observation: Observation, mask: BoolArray) -> int:
-        return int(self._rng.integers(mask.sum()))  # the legal actions come first
+        return int(np.flatnonzero(mask)[self._rng.integers(mask.sum())])
 
 
 class Greedy:

@@ -12,16 +12,23 @@ from numpy.typing import NDArray
 from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
-from metro_env.engine.features import GUIDED_V1, RAW_V1, SHORTENING_V0, Layout, Observation
+from metro_env.engine.features import (
+    DISPATCH_V0,
+    GUIDED_V1,
+    RAW_V1,
+    SHORTENING_V0,
+    Layout,
+    Observation,
+)
 from metro_env.errors import InputError
 from metro_env.files.atomic import replacing, write_text
 from metro_env.messages import at
-from metro_env.timetable import BoolArray
+from metro_env.timetable import BoolArray, IntArray
 
 FORMAT = 1
 SHIPPED = Path(__file__).parent.parent / "weights"  # a folder for each name
 WEIGHTS_FILE, CARD_FILE = "policy.safetensors", "policy.json"
-_TRAINED_ON = (SHORTENING_V0, RAW_V1, GUIDED_V1)
+_TRAINED_ON = (SHORTENING_V0, RAW_V1, GUIDED_V1, DISPATCH_V0)
 
 Weights = Mapping[str, NDArray[np.float32]]
 
@@ -70,25 +77,30 @@ class LearnedPolicy:
         card = {"format": FORMAT, "observation_version": self.layout.version, "guide": self.guide}
         write_text(folder / CARD_FILE, json.dumps(card | dict(about), indent=2) + "\n")
 
-    def logits(self, observation: Observation, legal: int) -> NDArray[np.float32]:
+    def logits(self, observation: Observation, legal: int | IntArray) -> NDArray[np.float32]:
+        """Of these actions, or of so many from the first."""
         layout, through = self.layout, self._through
-        hidden = through("embed", observation[: legal * layout.features].reshape(legal, -1))
+        rows = observation[: len(observation) - layout.day].reshape(-1, layout.features)
+        hidden = through(
+            "embed", rows.take(legal, 0) if isinstance(legal, np.ndarray) else rows[:legal]
+        )
         if layout.day:
             hidden += through("join", np.maximum(through("day", observation[-layout.day :]), 0))
         hidden = np.maximum(through("encode", np.maximum(hidden, 0)), 0)
         for index in range(self.depth):
             hidden += np.maximum(through(f"block{index}", hidden), 0)
-        hidden = through("own", hidden) + through("context", hidden.sum(axis=0) / legal)
+        hidden = through("own", hidden) + through("context", hidden.sum(axis=0) / len(hidden))
         return through("score", np.maximum(hidden, 0))[:, 0]
 
     def act(self, observation: Observation, mask: BoolArray) -> int:
         if len(observation) != self.layout._replace(actions=len(mask)).size:
             option = ", with guide=True" * self.guide
             raise InputError(f"this policy needs observations of {self.environment}{option}")
-        logits = self.logits(observation, int(np.count_nonzero(mask)))
+        legal = np.asarray(mask).nonzero()[0]
+        logits = self.logits(observation, legal)
         if self._rng is None:
-            return int(logits.argmax())
-        return int((logits + self._rng.gumbel(0, self._temperature, len(logits))).argmax())
+            return int(legal[logits.argmax()])
+        return int(legal[(logits + self._rng.gumbel(0, self._temperature, len(legal))).argmax()])
 
     def _through(self, layer: str, inputs: NDArray[np.float32]) -> NDArray[np.float32]:
         weight, bias = self._layers[layer]
@@ -110,6 +122,10 @@ class _Ppo(LearnedPolicy):
 
 def load_shipped(name: str) -> LearnedPolicy:
     return (_Ppo if name == "ppo" else LearnedPolicy).load(SHIPPED / name)
+
+
+def load_dispatcher() -> LearnedPolicy:
+    return load_shipped("ppo-dispatch")
 
 
 def _width_and_depth(weights: Weights) -> tuple[int, int]:

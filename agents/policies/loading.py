@@ -11,22 +11,23 @@ from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
-from agents.methods.table import METHODS, names_where
+from agents.methods.table import METHODS, Job, built_in, names_where
 from agents.policies.learned import LearnedPolicy
-from agents.policies.protocol import FunctionPolicy, Policy, mode_of
+from agents.policies.protocol import FunctionPolicy, Policy, mode_of, require_task
 from agents.policies.sources import Source
 from metro_env.errors import InputError
 from metro_env.messages import at, unknown
 
 
-def load_policy(name: str, seed: int = 0) -> Policy:
+def load_policy(name: str, seed: int = 0, task: Job = "shortening") -> Policy:
     """A built-in name, a training folder, ``file.py:name``, ``module:name``, or ``model.zip``.
 
     The last three run the code that they name. A zip is never picked out of a folder, and may be
     followed by how it was trained: ``model.zip,normalize=stats.pkl,lookahead=false``.
+    With ``task="dispatch"``, the built-in names are the dispatchers'.
     Raises ``InputError`` if it cannot be loaded, or could not be played as it was trained.
     """
-    source = Source.of(name)
+    source = Source.of(name, task)
     if source.kind == "folder":
         return LearnedPolicy.load(name)
     if source.kind == "zip":
@@ -35,18 +36,21 @@ def load_policy(name: str, seed: int = 0) -> Policy:
         return load_zip(Path(source.place), source.options)
     if source.kind != "built-in":
         return _user_policy(source.place, source.attribute)
-    if not (maker := METHODS[name].policy):
+    if not (maker := built_in(task)[name].policy):
         raise InputError(f"{name} is no policy; choose {names_where(lambda each: each.policy)}")
     make = resolve_name(maker)
     given = {"seed": seed, "name": name}
     return as_policy(make(**{k: given[k] for k in inspect.signature(make).parameters}))
 
 
-def policy_and_name(given: object, seed: int = 0) -> tuple[Policy, str]:
-    """From a name or a path, or from what ``as_policy`` takes."""
+def policy_and_name(given: object, seed: int = 0, task: Job = "shortening") -> tuple[Policy, str]:
+    """From a name or a path, or from what ``as_policy`` takes. It must be one for this task."""
     if isinstance(given, str | PathLike):
-        return load_policy(fspath(given), seed), fspath(given)
-    return as_policy(given), name_of(given)
+        policy, name = load_policy(fspath(given), seed, task), fspath(given)
+    else:
+        policy, name = as_policy(given), name_of(given)
+    require_task(policy, name, task)
+    return policy, name
 
 
 def name_of(policy: object) -> str:
@@ -57,7 +61,7 @@ def require_methods(names: Iterable[str]) -> None:
     """Let a misspelt name stop a long run before it starts."""
     for name in names:
         if name not in METHODS:
-            load_policy(name)
+            policy_and_name(name)
 
 
 def as_policy(thing: Any, label: str = "the policy") -> Policy:

@@ -6,7 +6,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from metro_env.engine.courses import Mode
-from metro_env.engine.features import LAYOUTS, SHORTENING_V0, Observation
+from metro_env.engine.features import DISPATCH_V0, LAYOUTS, SHORTENING_V0, Observation
 from metro_env.errors import InputError
 from metro_env.messages import shown, unknown
 from metro_env.timetable import BoolArray
@@ -48,6 +48,15 @@ def mode_of(policy: Policy) -> Mode:
                 raise InputError(f"{environment} has no look-ahead; its nearest is guide = True")
             return mode._replace(lookahead=mode.is_v0 and lookahead is not False)
     raise InputError(f'{environment} has no guide; set environment = "MetroShortening-v1"')
+
+
+def require_task(policy: Policy, name: str, task: str) -> None:
+    """One that names no environment plays whatever it is asked to."""
+    environment = getattr(policy, "environment", None)
+    if environment == DISPATCH_V0.environment and task != "dispatch":
+        raise InputError(f"{name} is a dispatcher; use metro simulate, or evaluate --task dispatch")
+    if environment not in (None, DISPATCH_V0.environment) and task == "dispatch":
+        raise InputError(f"{name} plays {environment}, but a dispatcher plays MetroDispatch-v0")
 
 
 def _flag(policy: Policy, name: str) -> bool | None:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from agents.methods.table import METHODS
+from agents.methods.table import Job, built_in
 from agents.policies.learned import SHIPPED, WEIGHTS_FILE
 from metro_env.errors import InputError
 from metro_env.messages import unknown
@@ -24,9 +24,9 @@ class Source(NamedTuple):
     options: Mapping[str, str] = {}  # of a zip
 
     @classmethod
-    def of(cls, name: str) -> "Source":
+    def of(cls, name: str, task: Job = "shortening") -> "Source":
         """Raises ``InputError`` if the name is of no kind."""
-        if name in METHODS:
+        if name in built_in(task):
             return cls("built-in", name)
         if Path(name).is_dir():
             return cls("folder", name)
@@ -40,7 +40,8 @@ class Source(NamedTuple):
             return cls("file" if place.endswith(".py") else "module", place, attribute)
         if name.endswith(".py"):
             raise InputError(f"{name}: say which function or class to use, as in {name}:my_policy")
-        raise unknown("method or training folder", name, METHODS)
+        kind = "dispatcher" if task == "dispatch" else "method"
+        raise unknown(f"{kind} or training folder", name, built_in(task))
 
     def absolute_name(self) -> str:
         """One that means the same in any working folder."""

@@ -12,7 +12,7 @@ from stable_baselines3.common.logger import configure
 
 from agents.training.checkpoint import Checkpoint
 from agents.training.network import ActionScoringPolicy
-from agents.training.validation import Validator, save_learning_curve
+from agents.training.validation import DayValidator, Validator, save_learning_curve
 from metro_env.errors import InputError
 from metro_env.files.atomic import write_text
 
@@ -28,7 +28,9 @@ class Recorder:
         self, folder: Path, run: Checkpoint, policy: ActionScoringPolicy, progress: Progress | None
     ) -> None:
         self._folder, self._run, self._policy, self._progress = folder, run, policy, progress
-        self._validator = Validator(run.settings.validation_suite, run.settings.objectives)
+        suite, objectives = run.settings.validation_suite, run.settings.objectives
+        is_dispatch = run.settings.job == "dispatch"
+        self._validator = DayValidator(suite) if is_dispatch else Validator(suite, objectives)
         self._returns: deque[float] = deque(maxlen=_EPISODES)
         if not run.history:
             self._validate(0)
@@ -68,7 +70,9 @@ class Recorder:
         writer.writeheader()
         writer.writerows(run.history)
         write_text(self._folder / "validation.csv", table.getvalue())
-        save_learning_curve(run.history, self._folder / "learning-curve.png")
+        save_learning_curve(
+            run.history, self._validator.curves, self._folder / "learning-curve.png"
+        )
         return scores
 
     def _save(self, folder: Path, scores: Mapping[str, float]) -> None:

@@ -8,7 +8,7 @@ from metro_env.engine.games import Games
 from metro_env.graph.layers import FloatArray
 from metro_env.timetable import IntArray
 
-_TRAINS_A_UNIT = 10  # keeps a usual reward near 1
+_TRAINS_A_UNIT, _MINUTES_A_UNIT = 10, 10_000  # they keep a usual return near 1
 
 
 def vehicles_and_trains(costs: FloatArray, trains: IntArray) -> tuple[FloatArray, FloatArray]:
@@ -41,3 +41,12 @@ class PricedReward(VecEnvWrapper):
         self._opening = self._games.reports["owed"] * dones
         priced = (self.vehicle_price * vehicles + trains) / _TRAINS_A_UNIT
         return observations, priced.astype(np.float32), dones, infos
+
+
+class ScaledMinutes(VecEnvWrapper):
+    def reset(self) -> VecEnvObs:
+        return self.venv.reset()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, dones, infos = self.venv.step_wait()
+        return observations, rewards / _MINUTES_A_UNIT, dones, infos

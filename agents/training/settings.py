@@ -1,6 +1,5 @@
 """The settings of a training run, and their TOML file."""
 
-import tomllib
 from copy import deepcopy
 from os import PathLike
 from pathlib import Path
@@ -9,11 +8,12 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from agents.methods.table import Job
 from agents.tasks import DEFAULT_TASK, TASKS
-from metro_env.engine.features import LAYOUTS, Layout
+from metro_env.engine.features import DISPATCH_V0, LAYOUTS, Layout
 from metro_env.errors import InputError
 from metro_env.files.schema import FORMAT, Count, Document, validated
-from metro_env.files.text import decode, read_bytes
+from metro_env.files.text import parse_toml, read_bytes
 from metro_env.generator.families import FAMILIES, STRAIGHT_FAMILIES, Family
 from metro_env.line import OBJECTIVES, Objective
 from metro_env.messages import at, unknown
@@ -71,6 +71,10 @@ class Settings(Document):
         return next(each for each in LAYOUTS.values() if (each.environment, each.guide) == asked)
 
     @property
+    def job(self) -> Job:
+        return "dispatch" if self.layout == DISPATCH_V0 else "shortening"
+
+    @property
     def objectives(self) -> tuple[Objective, ...]:
         return OBJECTIVES if self.objective == "both" else (self.objective,)
 
@@ -117,8 +121,5 @@ def load_settings(path: str | PathLike[str] | None = None, **overrides: object) 
     data: dict[str, object] = {}
     with at(path or "settings"):
         if path is not None:
-            try:
-                data = tomllib.loads(decode(read_bytes(Path(path), _MOST_BYTES)))
-            except tomllib.TOMLDecodeError as error:
-                raise InputError(f"not valid TOML: {error}") from None
+            data = parse_toml(read_bytes(Path(path), _MOST_BYTES))
         return validated(Settings, data | {k: v for k, v in overrides.items() if v is not None})

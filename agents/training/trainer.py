@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.vec_env import VecMonitor
+from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 
 from agents.policies.learned import WEIGHTS_FILE, LearnedPolicy
 from agents.policies.loading import load_policy
@@ -18,9 +18,11 @@ from agents.training.imitation import imitate
 from agents.training.lines import TrainingLines
 from agents.training.network import ActionScoringPolicy
 from agents.training.recorder import IMITATED, Progress, Recorder
-from agents.training.rewards import PricedReward
+from agents.training.rewards import PricedReward, ScaledMinutes
 from agents.training.settings import Settings
+from agents.training.teachers import GraphTeacher, RolloutTeacher, Teacher
 from agents.training.vec_env import MetroVecEnv
+from metro_env.engine.games import Games
 from metro_env.errors import InputError
 
 
@@ -53,7 +55,13 @@ def _go_on(folder: Path, run: Checkpoint, progress: Progress | None) -> None:
         settings.environments, task.environment, generator=TrainingLines(settings), **task.options
     )
     games = lines.batch.games
-    env = PricedReward(VecMonitor(lines), games, settings.vehicle_price[0])
+    env: VecEnv
+    teacher: Teacher
+    if isinstance(games, Games):
+        env = PricedReward(VecMonitor(lines), games, settings.vehicle_price[0])
+        teacher = GraphTeacher(games, task.softness)
+    else:
+        env, teacher = ScaledMinutes(VecMonitor(lines)), RolloutTeacher()
     model = _model(run, env)
     assert isinstance(model.policy, ActionScoringPolicy)
     if settings.start_from and not run.tensors:
@@ -64,7 +72,7 @@ def _go_on(folder: Path, run: Checkpoint, progress: Progress | None) -> None:
     try:
         steps = range(run.steps, settings.imitation_steps)
         if steps and not (folder / IMITATED).exists():
-            for infos in imitate(model.policy, env, games, task.softness, steps):
+            for infos in imitate(model.policy, env, games, teacher, steps):
                 model.num_timesteps += env.num_envs
                 recorder.note_episodes(infos)
                 recorder.reach(model.num_timesteps, ends_stage=model.num_timesteps >= steps.stop)
@@ -92,7 +100,7 @@ def _new(folder: Path, settings: Settings) -> Checkpoint:
 
 
 def _starting_policy(settings: Settings) -> LearnedPolicy:
-    start = load_policy(settings.start_from or "")
+    start = load_policy(settings.start_from or "", task=settings.job)
     if not isinstance(start, LearnedPolicy):
         raise InputError(f"{settings.start_from} is no training folder, and no shipped policy")
     if start.layout != settings.layout:
@@ -114,7 +122,7 @@ def _resumed(folder: Path, asked: Settings | None) -> Checkpoint:
     return run
 
 
-def _model(run: Checkpoint, env: PricedReward) -> MaskablePPO:
+def _model(run: Checkpoint, env: VecEnv) -> MaskablePPO:
     settings = run.settings
     # Advantages are normalized within a minibatch, which one sample cannot be.
     samples, batch_size = settings.environments * settings.rollout_steps, settings.batch_size
@@ -144,14 +152,15 @@ class _Monitor(BaseCallback):
 
     model: MaskablePPO
 
-    def __init__(self, settings: Settings, env: PricedReward, recorder: Recorder) -> None:
+    def __init__(self, settings: Settings, env: VecEnv, recorder: Recorder) -> None:
         super().__init__()
         self._settings, self._env, self._recorder = settings, env, recorder
 
     def _on_rollout_start(self) -> None:
         settings, steps = self._settings, self.model.num_timesteps
         self.model.ent_coef = settings.along(settings.entropy, steps / settings.steps)
-        self._env.vehicle_price = settings.along(settings.vehicle_price, steps / settings.steps)
+        if isinstance(self._env, PricedReward):
+            self._env.vehicle_price = settings.along(settings.vehicle_price, steps / settings.steps)
         self._recorder.reach(steps)
 
     def _on_training_end(self) -> None:

@@ -1,4 +1,4 @@
-"""Score a policy against the validation suite's stored optima, and draw the learning curve."""
+"""Score a policy on the validation suite, and draw the learning curve."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -6,21 +6,31 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from agents.dispatching.dispatchers import Follow, Rule
+from agents.dispatching.running import play_day
 from agents.evaluation.suites import load_suite
 from agents.policies.episode import play
 from agents.policies.protocol import Policy
 from metro_env.engine.courses import Course
 from metro_env.files.atomic import replacing
 from metro_env.goal import with_objective
+from metro_env.operations.scenarios import BadDay, Scenario
 
 _VEHICLE_IN_PERCENT = 20  # in the score that picks the checkpoint, of full-length trains
 
 
 class Validator:
+    """Against the stored optima."""
+
+    curves = (
+        ("at_fewest", "Lines at the fewest vehicles (%)"),
+        ("gap", "Full-length gap on those (%)"),
+    )
+
     def __init__(self, suite: str, objectives: Sequence[str]) -> None:
         cases = [
             (with_objective(case.line, objective), case.references[objective])
-            for case in load_suite(suite)
+            for case in load_suite(suite, "shortening")
             for objective in objectives
         ]
         self._cases = [(Course(line), reference) for line, reference in cases]
@@ -40,14 +50,34 @@ class Validator:
         }
 
 
-def save_learning_curve(history: Sequence[Mapping[str, float]], path: Path) -> None:
+class DayValidator:
+    """Against following the plan."""
+
+    curves = (
+        ("cost_removed", "Share of follow's cost removed (%)"),
+        ("above_rule", "Points above the rule"),
+    )
+
+    def __init__(self, suite: str) -> None:
+        cases = [(Scenario(c.plan), c.days) for c in load_suite(suite, "dispatch") if c.plan]
+        self._days = [BadDay(scenario, day) for scenario, days in cases for day in days]
+        self._followed, self._by_rule = self._cost(Follow()), self._cost(Rule())
+
+    def __call__(self, policy: Policy) -> dict[str, float]:
+        left = 100 * self._cost(policy) / self._followed
+        above = 100 * self._by_rule / self._followed - left
+        return {"cost_removed": 100 - left, "above_rule": above, "score": left, "score_error": 0.0}
+
+    def _cost(self, policy: Policy) -> float:
+        return sum(play_day(policy, day).day.cost for day in self._days)
+
+
+def save_learning_curve(
+    history: Sequence[Mapping[str, float]], curves: Sequence[tuple[str, str]], path: Path
+) -> None:
     figure = Figure(figsize=(9, 3.2), layout="constrained")
     steps = [entry["steps"] / 1e6 for entry in history]
-    titles = {
-        "at_fewest": "Lines at the fewest vehicles (%)",
-        "gap": "Full-length gap on those (%)",
-    }
-    for axes, (key, title) in zip(figure.subplots(1, 2), titles.items(), strict=True):
+    for axes, (key, title) in zip(figure.subplots(1, 2), curves, strict=True):
         axes.plot(steps, [entry[key] for entry in history], marker="o", markersize=3)
         axes.set(title=title, xlabel="Million steps")
         axes.grid(alpha=0.3)

@@ -54,7 +54,8 @@ class MetroVecEnv(VecEnv):
         if dones.any():
             for slot in np.flatnonzero(dones):
                 infos[slot]["terminal_observation"] = observations[slot]
-                infos[slot]["plan"] = batch_info["plan"][slot]
+                name = self.batch.games.result_name
+                infos[slot][name] = batch_info[name][slot]
             observations, info = self.batch.reset(options={"reset_mask": dones})
             self._note_reset(info)
         return observations, rewards.astype(np.float32), dones, infos

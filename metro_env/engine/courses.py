@@ -38,7 +38,7 @@ class Mode(NamedTuple):
 
     @property
     def needs_graph(self) -> bool:
-        return not self.is_v0 and (self.shaped or self.layout.guide)
+        return self.layout.version == 2 and (self.shaped or self.layout.guide)
 
 
 class Course:

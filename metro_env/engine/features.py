@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from metro_env.day import ACTIONS
 from metro_env.errors import InputError
 
 LINE_ACTIONS = 64
@@ -59,6 +60,28 @@ DAY = _features(
     **dict.fromkeys(("bin_trains", "bin_gaps", "bin_spare", "bin_turns"), len(BINS)),
     **dict.fromkeys(("bin_near_jump", "bin_far_jump", "bin_room", "bin_level"), len(BINS)),
 )
+# MetroDispatch-v0: a row for each order, and then the scene.
+DISPATCH_ROW = _features(
+    *("legal", "seconds", "wait", "late", "gap_ahead", "gap_behind", "second_behind"),
+    *("planned_ahead", "planned_behind", "queue", "demand", "run_time", "has_next", "slack"),
+    *("skipped_demand", "left_ahead", "left_behind", "has_no_vehicle", "next_late", "other_cut"),
+    *("saving", "more_saving", "on_board_loss"),
+    action=len(ACTIONS),
+)
+SCENE = _features(
+    *(
+        "late",
+        "has_next",
+        "next_late",
+        "load",
+        "ends_here",
+        "is_terminal",
+        "beyond",
+        "service_left",
+    ),
+    *("in_depot", "free_in_depot", "latest_ahead", "slow_ahead"),
+    *("is_stopped_ahead", "stopped_for", "stopped_in"),
+)
 
 
 def count_of(features: np.dtype[np.void]) -> int:
@@ -90,7 +113,8 @@ SHORTENING_V0 = Layout("MetroShortening-v0", False, 1, SHORTENING_ACTIONS, ROW, 
 LINE_V0 = SHORTENING_V0._replace(environment="MetroLine-v0", actions=LINE_ACTIONS)
 RAW_V1 = Layout("MetroShortening-v1", False, 2, SHORTENING_ACTIONS, RAW, count_of(DAY))
 GUIDED_V1 = RAW_V1._replace(guide=True, row=np.dtype(RAW.descr + GUIDE.descr))
-LAYOUTS = {layout.size: layout for layout in (SHORTENING_V0, LINE_V0, RAW_V1, GUIDED_V1)}
+DISPATCH_V0 = Layout("MetroDispatch-v0", False, 3, len(ACTIONS), DISPATCH_ROW, count_of(SCENE))
+LAYOUTS = {each.size: each for each in (SHORTENING_V0, LINE_V0, RAW_V1, GUIDED_V1, DISPATCH_V0)}
 
 
 def action_features(observation: Observation) -> NDArray[Any]:
@@ -103,9 +127,12 @@ def action_features(observation: Observation) -> NDArray[Any]:
 def day_features(observation: Observation) -> NDArray[Any]:
     """View by name what a v1 observation says of the day: ``day_features(observation)["spare"]``.
 
-    Raises ``InputError`` for any other observation.
+    In ``MetroDispatch-v0`` it is the scene. Raises ``InputError`` for any other observation.
     """
     values = np.asarray(observation, dtype=np.float32)
-    if not LAYOUTS.get(values.shape[-1], SHORTENING_V0).day:
-        raise InputError(f"only an observation of {RAW_V1.environment} has day features")
-    return np.ascontiguousarray(values[..., -RAW_V1.day :]).view(DAY)[..., 0]
+    layout = LAYOUTS.get(values.shape[-1], SHORTENING_V0)
+    if not layout.day:
+        having = f"{RAW_V1.environment} or {DISPATCH_V0.environment}"
+        raise InputError(f"only an observation of {having} has day features")
+    names = SCENE if layout == DISPATCH_V0 else DAY
+    return np.ascontiguousarray(values[..., -layout.day :]).view(names)[..., 0]

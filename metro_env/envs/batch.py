@@ -1,6 +1,7 @@
 """Many episodes in one compiled call, as ``gym.make_vec`` gives them."""
 
 from collections.abc import Callable, Sequence
+from itertools import cycle
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -9,15 +10,16 @@ from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from metro_env.engine.courses import Course, Mode
+from metro_env.engine.courses import Mode
 from metro_env.engine.features import LINE_V0, SHORTENING_V0, Layout, Observation
 from metro_env.engine.games import Games
 from metro_env.engine.options import BEGIN, SKIP
+from metro_env.engine.slots import Slots
 from metro_env.envs.setup import (
     Generator,
     Lines,
     LineSupply,
-    as_list,
+    Supply,
     mask_type,
     observation_space,
     v1_mode,
@@ -39,11 +41,10 @@ class MetroBatch(VectorEnv[Any, Any, Any]):
 
     def __init__(
         self,
+        slots: Callable[[int, Mode], Slots[Any, Any]],
         mode: Mode,
         num_envs: int,
-        line: Lines | None,
-        generator: Generator,
-        objective: Objective | None,
+        supply: Supply,
         autoreset_mode: AutoresetMode | str,
         render_mode: None,
     ) -> None:
@@ -58,12 +59,12 @@ class MetroBatch(VectorEnv[Any, Any, Any]):
             raise unknown("autoreset_mode", str(autoreset_mode), names) from None
         self.metadata = {**self.metadata, "autoreset_mode": self._autoreset}
         self.num_envs = num_envs
-        self.games = Games(num_envs, mode)
+        self.games = slots(num_envs, mode)
         self.single_action_space = gym.spaces.Discrete(self.games.actions)
         self.single_observation_space = observation_space(mode.layout)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
-        self._supply = LineSupply(line, generator, objective, mode)
+        self._supply = supply
         self._rngs = [np_random()[0] for _ in range(num_envs)]
         self._paid = np.zeros(num_envs)
         self._finished = np.zeros(num_envs, dtype=bool)
@@ -81,16 +82,16 @@ class MetroBatch(VectorEnv[Any, Any, Any]):
         of them, or a list with a line or None for each slot.
         """
         options = options or {}
-        warn_of_unknown(options, ["line", "reset_mask"])
+        warn_of_unknown(options, [*self._supply.options, "reset_mask"])
         chosen = np.array(options.get("reset_mask", np.ones(self.num_envs)), dtype=bool)
         if chosen.shape != (self.num_envs,) or not (chosen.all() or self.games.is_loaded):
             raise InputError(f"reset_mask needs {self.num_envs} entries, all true the first time")
-        courses = self._courses(options.get("line"))
+        asked = self._by_slot(options)
         seeds = range(seed, seed + self.num_envs) if isinstance(seed, int) else seed
         for slot, own in enumerate(seeds or ()):
             if own is not None and chosen[slot]:
                 self._rngs[slot] = np_random(own)[0]
-        self._begin(chosen, courses)
+        self._begin(chosen, asked)
         return self._observations, self._info(chosen)
 
     def step(self, actions: Any) -> tuple[Observation, FloatArray, BoolArray, BoolArray, Info]:
@@ -109,7 +110,7 @@ class MetroBatch(VectorEnv[Any, Any, Any]):
         rewards, self._paid = self._paid - paid, paid
         info = self._info(np.ones_like(done))
         if done.any():
-            info |= _by_slot("plan", done, self.games.plan)
+            info |= _by_slot(self.games.result_name, done, self.games.result)
             if self._autoreset is AutoresetMode.SAME_STEP:
                 info = self._begin_again(done, info)
         return self._observations, rewards, done.copy(), np.zeros_like(done), info
@@ -117,15 +118,19 @@ class MetroBatch(VectorEnv[Any, Any, Any]):
     def action_masks(self) -> BoolArray:
         return self.games.masks()
 
-    def _courses(self, line: Lines | None) -> list[Course | None]:
-        lines = [None] if line is None else as_list(line)
-        if len(lines) not in (1, self.num_envs):
-            raise InputError(f"give one line, or one for each of {self.num_envs} slots")
-        courses = [None if each is None else self._supply.compiled(each) for each in lines]
-        return courses * (self.num_envs // len(courses))
+    def _by_slot(self, options: Info) -> list[Info]:
+        asked: list[Info] = [{} for _ in range(self.num_envs)]
+        for name in options.keys() & self._supply.options:
+            values = options[name] if isinstance(options[name], list | tuple) else [options[name]]
+            if len(values) not in (1, self.num_envs):
+                raise InputError(f"give one {name}, or one for each of {self.num_envs} slots")
+            prepared = [self._supply.prepared(name, value) for value in values]
+            for own, value in zip(asked, cycle(prepared)):
+                own[name] = value
+        return asked
 
-    def _begin(self, slots: BoolArray, courses: Sequence[Course | None] = ()) -> None:
-        self._load(slots, courses)
+    def _begin(self, slots: BoolArray, asked: Sequence[Info] = ()) -> None:
+        self._load(slots, asked)
         self._observations = self.games.play(np.where(slots, BEGIN, SKIP), self._observations)
         self._finished = self._finished & ~slots
 
@@ -135,10 +140,9 @@ class MetroBatch(VectorEnv[Any, Any, Any]):
         self._begin(done)
         return self._info(np.ones_like(done)) | info | {"final_info": final, "_final_info": done}
 
-    def _load(self, slots: BoolArray, courses: Sequence[Course | None] = ()) -> None:
+    def _load(self, slots: BoolArray, asked: Sequence[Info] = ()) -> None:
         for slot in np.flatnonzero(slots).tolist():
-            given = courses[slot] if courses else None
-            self.games.load(slot, given or self._supply.draw(self._rngs[slot]))
+            self.games.load(slot, self._supply.draw(self._rngs[slot], asked[slot] if asked else {}))
             self._paid[slot] = 0.0
 
     def _info(self, slots: BoolArray) -> Info:
@@ -172,7 +176,8 @@ class MetroShorteningV1Batch(MetroBatch):
         render_mode: None = None,
     ) -> None:
         mode = v1_mode(guide, shaped, minimise)
-        super().__init__(mode, num_envs, line, generator, objective, autoreset_mode, render_mode)
+        supply = LineSupply(line, generator, objective, mode)
+        super().__init__(Games, mode, num_envs, supply, autoreset_mode, render_mode)
 
     def regrets(self) -> FloatArray:
         """(slots, actions), as the single environment gives them."""
@@ -197,7 +202,8 @@ class MetroShorteningBatch(MetroBatch):
         render_mode: None = None,
     ) -> None:
         mode = Mode(self._layout, shaped, lookahead)
-        super().__init__(mode, num_envs, line, generator, objective, autoreset_mode, render_mode)
+        supply = LineSupply(line, generator, objective, mode)
+        super().__init__(Games, mode, num_envs, supply, autoreset_mode, render_mode)
 
 
 class MetroLineBatch(MetroShorteningBatch):

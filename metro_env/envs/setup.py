@@ -4,13 +4,14 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy, deepcopy
 from os import PathLike
-from typing import Any, get_args
+from typing import Any, Protocol, get_args
 
 import numpy as np
 from gymnasium import spaces
 
 from metro_env.engine.courses import Course, Mode
 from metro_env.engine.features import FEATURE_LIMIT, GUIDED_V1, RAW_V1, Layout
+from metro_env.engine.games import Round
 from metro_env.errors import InputError
 from metro_env.files.line_file import as_line
 from metro_env.generator import (
@@ -56,13 +57,27 @@ def warn_of_unknown(options: Mapping[str, Any], known: Sequence[str]) -> None:
         warnings.warn(f"ignored: {unknown('reset option', str(name), known)}", stacklevel=3)
 
 
+class Supply(Protocol):
+    """Gives each episode's course."""
+
+    options: tuple[str, ...]  # those of `reset` that it reads
+
+    def prepared(self, option: str, value: Any) -> Any:
+        """An option's value, in a form that many episodes can share."""
+
+    def draw(self, rng: np.random.Generator, options: Mapping[str, Any]) -> Any: ...
+
+
 class LineSupply:
     """Draws each episode's line, from the given ones or else from a generator."""
+
+    options: tuple[str, ...] = ("line",)
 
     def __init__(
         self, line: Lines | None, generator: Generator, objective: Objective | None, mode: Mode
     ) -> None:
         self._generator, self._objective, self._minimise = generator, objective, mode.minimise
+        self._needs_graph = mode.needs_graph
         if not callable(generator):
             find_family(generator)
         given = [] if line is None else as_list(line)
@@ -89,7 +104,14 @@ class LineSupply:
             line = with_passengers(line, generate_demand(line, seed))
         return Course(line)
 
-    def draw(self, rng: np.random.Generator) -> Course:
+    def prepared(self, option: str, value: Any) -> Course | None:
+        return None if value is None else self.compiled(value)
+
+    def draw(self, rng: np.random.Generator, options: Mapping[str, Any]) -> Round:
+        line = options.get("line")
+        return Round(self._drawn(rng) if line is None else self.compiled(line), self._needs_graph)
+
+    def _drawn(self, rng: np.random.Generator) -> Course:
         if self._given:
             index = rng.integers(len(self._given))
             return self._given[index] if index < self._kept else copy(self._given[index])

@@ -1,44 +1,27 @@
-"""The environments, one episode at a time."""
+"""The environments that plan a line, one episode at a time."""
 
-from typing import Any, ClassVar, NamedTuple
-
-import gymnasium as gym
-import numpy as np
+from typing import Any, ClassVar
 
 from metro_env.clock import format_clock
 from metro_env.engine.courses import Mode
-from metro_env.engine.features import LINE_V0, SHORTENING_V0, Layout, Observation
-from metro_env.engine.games import Games, Saved
-from metro_env.engine.options import BEGIN
+from metro_env.engine.features import LINE_V0, SHORTENING_V0, Layout
+from metro_env.engine.games import Games
 from metro_env.engine.reading import DayState
+from metro_env.envs.episodes import Episodes
 from metro_env.envs.setup import (
     Generator,
     Lines,
     LineSupply,
-    mask_type,
-    observation_space,
     v1_mode,
-    warn_of_unknown,
 )
 from metro_env.errors import InputError
 from metro_env.graph.layers import FloatArray
 from metro_env.line import Line, Minimise, Objective
 from metro_env.plan import Connection, Plan
-from metro_env.timetable import BoolArray
 
 
-class Snapshot(NamedTuple):
-    """An episode at one step, for ``restore``."""
-
-    mode: Mode
-    game: Saved
-    observation: Observation
-    paid: float
-    running: bool
-
-
-class MetroEnv(gym.Env[Observation, Any]):
-    """What every id has in common."""
+class MetroEnv(Episodes[Games]):
+    """What the ids that plan a line have in common."""
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array", "ansi"], "render_fps": 4}  # noqa: RUF012
 
@@ -50,75 +33,19 @@ class MetroEnv(gym.Env[Observation, Any]):
         objective: Objective | None = None,
         render_mode: str | None = None,
     ) -> None:
-        if render_mode not in (None, *self.metadata["render_modes"]):
-            raise InputError(f"render_mode is {render_mode!r}, but must be 'rgb_array' or 'ansi'")
-        self.render_mode = render_mode
-        self._supply = LineSupply(line, generator, objective, mode)
-        self._games = Games(1, mode)
-        self._mode, self._mask_type = mode, mask_type(mode)
-        self._action = np.zeros(1, dtype=np.int64)
-        self._paid, self._running = 0.0, False
-        self._masks = np.tri(self._games.actions + 1, self._games.actions, -1, dtype=bool)
-        self._mask: BoolArray = self._masks[1]
-        self.action_space = gym.spaces.Discrete(self._games.actions)
-        self.observation_space = observation_space(mode.layout)
+        supply = LineSupply(line, generator, objective, mode)
+        super().__init__(Games(1, mode), supply, render_mode)
 
     @property
     def line(self) -> Line:
         """This episode's line."""
         self._require_reset()
-        return self._games.course(0).line
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
-        """``options={"line": ...}`` plays that line for one episode."""
-        super().reset(seed=seed)
-        warn_of_unknown(options or {}, ["line"])
-        line = (options or {}).get("line")
-        drawn = self._supply.draw(self.np_random) if line is None else self._supply.compiled(line)
-        self._games.load(0, drawn)
-        self._paid, self._running = 0.0, True
-        return self._play(BEGIN), self._info(False)
-
-    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        if not self._running:
-            raise gym.error.ResetNeeded("no episode is under way; call reset() first")
-        number = int(action)
-        observation = self._play(number if 0 <= number < self._games.actions else -1)
-        *_, owed, illegal, done = self._games.reports.item(0)
-        reward = 0.0
-        if self._mode.shaped or done:
-            reward, self._paid = self._paid - owed, owed
-        info = self._info(bool(illegal))
-        if done:
-            self._running = False
-            info["plan"] = self._games.plan(0)
-        return observation, reward, bool(done), False, info
-
-    def snapshot(self) -> Snapshot:
-        """This episode as it stands. The random draw of later lines is not part of it."""
-        self._require_reset()
-        return Snapshot(self._mode, self._games.save(0), self._seen, self._paid, self._running)
-
-    def restore(self, snapshot: Snapshot) -> tuple[Observation, dict[str, Any]]:
-        """Go back to a snapshot, and return what ``reset`` would.
-
-        Raises ``InputError`` if it is from an environment with another id or other options.
-        """
-        if snapshot.mode is not self._mode and snapshot.mode != self._mode:
-            raise InputError("the snapshot is from an environment with another id or other options")
-        self._games.restore(0, snapshot.game)
-        self._paid, self._running = snapshot.paid, snapshot.running
-        return self._show(snapshot.observation), self._info(False)
+        return self._games.course(0).course.line
 
     def day(self) -> DayState:
         """The train to decide, and what has been decided."""
         self._require_reset()
         return self._games.state(0)
-
-    def action_masks(self) -> BoolArray:
-        return self._mask.copy()
 
     def connections(self) -> list[Connection | None]:
         """The connection that each legal action makes. None is a pull-out."""
@@ -146,26 +73,10 @@ class MetroEnv(gym.Env[Observation, Any]):
             return self._describe()
         from metro_env.pictures import diagram_rgb  # late: it loads Matplotlib
 
-        return diagram_rgb(self._games.plan(0), self.day().decided)
-
-    def _play(self, action: int) -> Observation:
-        self._action[0] = action
-        return self._show(self._games.play(self._action)[0])
-
-    def _show(self, observation: Observation) -> Observation:
-        self._seen, self._mask = observation, self._masks[self._games.reports.item(0)[0]]
-        return observation.copy()  # the caller may write on it
-
-    def _info(self, illegal: bool) -> dict[str, Any]:
-        flag = illegal if self._mode.is_v0 else np.bool_(illegal)  # TorchRL reads only NumPy's
-        return {"action_mask": self._mask.astype(self._mask_type), "illegal_action": flag}
-
-    def _require_reset(self) -> None:
-        if not self._games.is_loaded:
-            raise gym.error.ResetNeeded("there is no line yet; call reset() first")
+        return diagram_rgb(self._games.result(0), self.day().decided)
 
     def _describe(self) -> str:
-        line, plan, decided = self.line, self._games.plan(0), self.day().decided
+        line, plan, decided = self.line, self._games.result(0), self.day().decided
         timetable = line.timetable
         pullouts = plan.pullouts - int((~decided).sum())
         text = [

@@ -1,14 +1,12 @@
 """Line files: TOML, with the stations or a timetable in a table beside it if wanted."""
 
 import re
-import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from metro_env.errors import InputError
 from metro_env.files.atomic import write_texts
 from metro_env.files.limits import MAX_LINE_FILE_BYTES, MAX_TRAINS, within_limit
 from metro_env.files.line_builder import build_line, station_names
@@ -21,12 +19,12 @@ from metro_env.files.schema import validated
 from metro_env.files.sheets import Sheet, read_sheets
 from metro_env.files.station_table import read_stations
 from metro_env.files.tables import csv_text
-from metro_env.files.text import CODE_PAGE_MEND, decode, read_bytes
+from metro_env.files.text import parse_toml, read_bytes
 from metro_env.files.timetables.reading import read_timetable
 from metro_env.files.timetables.writing import timetable_rows
 from metro_env.files.toml_text import Comments, toml_text
 from metro_env.line import Line
-from metro_env.messages import at, listed, shown, unknown
+from metro_env.messages import at, listed, unknown
 
 _BUILT_IN = Path(__file__).parent.parent / "lines"
 
@@ -126,17 +124,5 @@ def _find(name_or_path: str | PathLike[str]) -> Path:
 
 
 def _parse(content: bytes) -> dict[str, Any]:
-    declared = re.search(rb"""^\s*encoding\s*=\s*["']([\w-]+)["']""", content, re.MULTILINE)
-    text = decode(content, declared[1].decode() if declared else None, CODE_PAGE_MEND)
-    within_limit(len(re.findall(r"\barrivals\s*=", text)), MAX_TRAINS, "trains")
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        if text.lstrip().startswith("{"):
-            raise InputError("this is JSON, as a plan is; give a line file, in TOML") from None
-        row = re.search(r"at line (\d+)", str(error))
-        quote = " " + shown(text.split("\n")[int(row[1]) - 1]) if row else ""
-        raise InputError(
-            f"not valid TOML: {error}{quote}; write key = value, with text and times in "
-            "straight quotes"
-        ) from None
+    within_limit(len(re.findall(rb"\barrivals\s*=", content)), MAX_TRAINS, "trains")
+    return parse_toml(content)

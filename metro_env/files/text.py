@@ -1,7 +1,10 @@
 """Reading a file's bytes and text, however it was saved."""
 
 import codecs
+import re
+import tomllib
 from pathlib import Path
+from typing import Any
 
 from metro_env.errors import InputError
 from metro_env.messages import shown
@@ -81,3 +84,21 @@ def not_unicode(error: UnicodeDecodeError, mend: str = "") -> InputError:
         f"{shown(sample.decode(page, 'replace'))} in {page}" for page in _USUAL_CODE_PAGES
     )
     return InputError(f"the text is not UTF-8 (it reads {readings}); save it as UTF-8{mend}")
+
+
+def parse_toml(content: bytes) -> dict[str, Any]:
+    declared = re.search(rb"""^\s*encoding\s*=\s*["']([\w-]+)["']""", content, re.MULTILINE)
+    text = decode(content, declared[1].decode() if declared else None, CODE_PAGE_MEND)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        if text.lstrip().startswith("{"):
+            raise InputError(
+                "this is JSON, as a plan is; give a line file, or incidents, in TOML"
+            ) from None
+        row = re.search(r"at line (\d+)", str(error))
+        quote = " " + shown(text.split("\n")[int(row[1]) - 1]) if row else ""
+        raise InputError(
+            f"not valid TOML: {error}{quote}; write key = value, with text and times in "
+            "straight quotes"
+        ) from None

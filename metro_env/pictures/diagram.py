@@ -1,10 +1,11 @@
 """The time-distance diagram: trains, turnarounds, short turns, depot moves and violations."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import pairwise
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,14 +59,22 @@ def save_diagrams(
     begins, ends = min(r[0] for r in ranges), max(r[1] for r in ranges)
     count = min(math.ceil((ends - begins) / _ROW_SECONDS), _MOST_ROWS)
     rows = list(pairwise(np.linspace(begins, ends, count + 1).tolist()))
+    with diagram_parts(plans, labels, count, path) as parts:
+        for part, plan, label, broken in zip(parts, plans, labels, violations, strict=True):
+            _draw_plan(part, plan, label, broken, rows)
+
+
+@contextmanager
+def diagram_parts(
+    plans: Sequence[Plan], labels: Sequence[str], rows: int, path: str | PathLike[str]
+) -> Iterator[list["SubFigure"]]:
+    """A part of a figure for each plan, tall enough for its rows. It is saved after the block."""
     stations = min(
         max(len(own.columns) + 2 * len(own.bands) for own in map(rows_of, plans)), _MOST_NAMES
     )
-    height = len(plans) * (0.9 + len(rows) * max(3.0, 0.6 + 0.15 * stations))
+    height = len(plans) * (0.9 + rows * max(3.0, 0.6 + 0.15 * stations))
     with new_figure(_WIDTH, height, [*labels, *(n for p in plans for n in _names(p))]) as figure:
-        parts = figure.subfigures(len(plans), 1, squeeze=False)[:, 0]
-        for part, plan, label, broken in zip(parts, plans, labels, violations, strict=True):
-            _draw_plan(part, plan, label, broken, rows)
+        yield list(figure.subfigures(len(plans), 1, squeeze=False)[:, 0])
         save_figure(figure, path, dpi=min(150, int(_MOST_PIXELS / height)))
 
 
@@ -75,7 +84,7 @@ def diagram_rgb(plan: Plan, trains: BoolArray | None = None) -> NDArray[np.uint8
         figure.set_layout_engine("none")  # fixed margins: quicker, and frames do not jump
         axes = figure.add_axes((0.14, 0.06, 0.85, 0.92))
         levels = rows_of(plan)
-        _draw_row(axes, plan, levels, plan_layers(plan, levels, trains), time_range(plan))
+        draw_row(axes, plan, levels, plan_layers(plan, levels, trains), time_range(plan))
         figure.canvas.draw()
         return np.array(figure.canvas.buffer_rgba())[:, :, :3].copy()  # type: ignore[attr-defined]
 
@@ -83,13 +92,13 @@ def diagram_rgb(plan: Plan, trains: BoolArray | None = None) -> NDArray[np.uint8
 def draw_excerpt(part: "SubFigure", plan: Plan, row: tuple[float, float]) -> "Axes":
     """A low diagram of some hours, which names only the stations where trains start and end."""
     axes, levels = part.subplots(), rows_of(plan)
-    _draw_row(axes, plan, levels, plan_layers(plan, levels), row)
+    draw_row(axes, plan, levels, plan_layers(plan, levels), row)
     key = key_stations(plan)
     axes.set_yticks(levels.heights[key], [label_text(plan.line.stations[s].name, 24) for s in key])
     axes.tick_params("y", labelsize=9, labelcolor=COLORS["ink"], grid_color=COLORS["muted"])
     for label in axes.get_yticklabels():
         label.set_fontweight("normal")
-    _add_legend(part, axes)
+    add_legend(part, axes)
     return axes
 
 
@@ -108,33 +117,32 @@ def _draw_plan(
     layers = [*plan_layers(plan, levels), violation_layer(plan, levels, violations)]
     all_axes = part.subplots(len(rows), 1, squeeze=False)[:, 0]
     for axes, row in zip(all_axes, rows, strict=True):
-        _draw_row(axes, plan, levels, layers, row)
+        draw_row(axes, plan, levels, layers, row)
     title = label_text(plan.line.name, 60) + (f"  ·  {label_text(label)}" if label else "")
     if violations:
         title = f"INVALID PLAN, {len(violations)} violation{'s' * (len(violations) > 1)}: {title}"
-    color = COLORS["violation" if violations else "ink"]
-    all_axes[0].set_title(title, loc="left", fontsize=13, color=color, pad=24)
-    all_axes[0].annotate(
+    figures = (
         f"Fleet {plan.fleet}  ·  {plan.pullouts} pull-outs  ·  "
-        f"{plan.full_length} of {plan.trains} trains full-length",
-        (0, 1),
-        (0, 7),
-        xycoords="axes fraction",
-        textcoords="offset points",
-        color=COLORS["muted"],
-        fontsize=10,
+        f"{plan.full_length} of {plan.trains} trains full-length"
     )
-    _add_legend(part, all_axes[0])
+    add_title(all_axes[0], title, figures, "violation" if violations else "ink")
+    add_legend(part, all_axes[0])
 
 
-def _add_legend(part: "SubFigure", axes: "Axes") -> None:
+def add_title(axes: "Axes", title: str, figures: str, color: str = "ink") -> None:
+    axes.set_title(title, loc="left", fontsize=13, color=COLORS[color], pad=24)
+    place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+    axes.annotate(figures, (0, 1), (0, 7), color=COLORS["muted"], fontsize=10, **place)
+
+
+def add_legend(part: "SubFigure", axes: "Axes") -> None:
     handles, names = axes.get_legend_handles_labels()
     legend = part.legend(handles, names, loc="outside lower center", ncols=len(names))
     for line in legend.get_lines():
         line.set_linewidth(1.6)
 
 
-def _draw_row(
+def draw_row(
     axes: "Axes", plan: Plan, levels: Rows, layers: list[Layer], row: tuple[float, float]
 ) -> None:
     begins, ends = row

@@ -34,7 +34,7 @@ class Layer(NamedTuple):
 
 def violation_layer(plan: Plan, rows: Rows, violations: Sequence[Violation]) -> Layer:
     spots = filter(None, (violation_spot(plan, violation) for violation in violations))
-    ring = _marker("o", "violation", 9) | {"markerfacecolor": "none", "markeredgewidth": 1.6}
+    ring = marker("o", "violation", 9) | {"markerfacecolor": "none", "markeredgewidth": 1.6}
     return Layer("Violation", _points(spots, rows.heights), ring)
 
 
@@ -45,7 +45,9 @@ def plan_layers(plan: Plan, rows: Rows, decided: BoolArray | None = None) -> lis
     shown = np.ones(plan.trains, dtype=np.bool_) if decided is None else np.asarray(decided, bool)
 
     def runs(chosen: BoolArray, starts: Any = plan.starts, ends: Any = plan.ends) -> list[Any]:
-        return [_path(plan, rows, t, starts[t], ends[t]) for t in np.flatnonzero(chosen).tolist()]
+        return [
+            train_path(plan, rows, t, starts[t], ends[t]) for t in np.flatnonzero(chosen).tolist()
+        ]
 
     skipped = runs(shown & (plan.starts != times.first), times.first, plan.starts)
     skipped += runs(shown & (plan.ends != times.last), plan.ends, times.last)
@@ -54,19 +56,19 @@ def plan_layers(plan: Plan, rows: Rows, decided: BoolArray | None = None) -> lis
     firsts = [start_of(plan, c.trains[0]) for c in plan.circulations if shown[c.trains[0]]]
     lasts = [end_of(plan, c.trains[-1]) for c in plan.circulations if shown[c.trains[-1]]]
     return [
-        Layer("Undecided", runs(~shown), _pen("rule")),
-        Layer("Down train", runs(shown & whole & times.down), _pen("down")),
-        Layer("Up train", runs(shown & whole & ~times.down), _pen("up")),
-        Layer("Turnaround", [loop for short, loop in loops if not short], _pen("muted")),
-        Layer("Shortened train", runs(shown & ~whole), _pen("short", 0.75)),
-        Layer("Not run", skipped, _pen("short", 0.7) | {"linestyle": (0, (1, 2.2))}),
-        Layer("Short turn", [loop for short, loop in loops if short], _pen("ink", _BOLD_WIDTH)),
-        Layer("Pull-out", _points(firsts, heights), _marker(">", "ink", 4.5)),
-        Layer("Pull-in", _points(lasts, heights), _marker("s", "ink", 3.6, fill="white")),
+        Layer("Undecided", runs(~shown), pen("rule")),
+        Layer("Down train", runs(shown & whole & times.down), pen("down")),
+        Layer("Up train", runs(shown & whole & ~times.down), pen("up")),
+        Layer("Turnaround", [loop for short, loop in loops if not short], pen("muted")),
+        Layer("Shortened train", runs(shown & ~whole), pen("short", 0.75)),
+        Layer("Not run", skipped, pen("short", 0.7) | {"linestyle": (0, (1, 2.2))}),
+        Layer("Short turn", [loop for short, loop in loops if short], pen("ink", _BOLD_WIDTH)),
+        Layer("Pull-out", _points(firsts, heights), marker(">", "ink", 4.5)),
+        Layer("Pull-in", _points(lasts, heights), marker("s", "ink", 3.6, fill="white")),
     ]
 
 
-def _path(plan: Plan, rows: Rows, train: int, start: int, end: int) -> FloatArray:
+def train_path(plan: Plan, rows: Rows, train: int, start: int, end: int) -> FloatArray:
     """From the departure at ``start`` to the arrival at ``end``. The pen lifts to change band."""
     times, stations = plan.timetable, plan.timetable.path(train, start, end)
     stations = stations or times.path(train, end, start)  # an invalid plan may have them swapped
@@ -105,11 +107,11 @@ def _points(spots: Iterable[Spot], heights: FloatArray) -> list[FloatArray]:
     return [np.array([[spot.time, heights[spot.station]]]) for spot in spots]
 
 
-def _pen(color: str, width: float = _LINE_WIDTH) -> dict[str, Any]:
+def pen(color: str, width: float = _LINE_WIDTH) -> dict[str, Any]:
     return {"color": COLORS[color], "linewidth": width}
 
 
-def _marker(shape: str, color: str, size: float, fill: str | None = None) -> dict[str, Any]:
+def marker(shape: str, color: str, size: float, fill: str | None = None) -> dict[str, Any]:
     return {
         "linestyle": "none",
         "marker": shape,

@@ -53,7 +53,7 @@ class PassengerView:
             np.maximum.at(figures[1], hour, self.journeys.loads[trains, entries])
             np.maximum.at(figures[2], hour, self.journeys.full_length_loads[trains, entries])
             passengers, fullest, otherwise = figures.round().astype(int).tolist()
-            direction = "down" if plan.track.leaves_down(trains[:1], entries[:1])[0] else "up"
+            direction = "down" if plan.track.headings[start, end] else "up"
             found[direction].append(
                 SectionLoad(names[start], names[end], passengers, fullest, otherwise)
             )

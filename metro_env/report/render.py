@@ -40,7 +40,7 @@ def save_report(
     for name, given in (("violations", violations), ("labels", labels)):
         if given is not None and len(given) != len(plans):
             raise InputError(f"{name}: {len(given)} given for {len(plans)} plans; give one each")
-    labels = _distinct(labels or [plan.method or "Plan" for plan in plans])
+    labels = distinct(labels or [plan.method or "Plan" for plan in plans])
     if suffix in PICTURE_SUFFIXES:
         save_diagrams(plans, path, labels, violations or [()] * len(plans), hours)
         return
@@ -59,7 +59,7 @@ def report_suffix(path: str | PathLike[str]) -> str:
     return suffix
 
 
-def _distinct(labels: Sequence[str]) -> list[str]:
+def distinct(labels: Sequence[str]) -> list[str]:
     return [
         label if labels.count(label) == 1 else f"{label} {labels[: position + 1].count(label)}"
         for position, label in enumerate(labels)
@@ -84,6 +84,18 @@ def _differing_stretches(views: list[PlanView]) -> list[int]:
 
 
 def _page(views: list[PlanView], hours: Hours | None) -> str:
+    return filled(
+        "report.html",
+        views=views,
+        title=" and ".join(dict.fromkeys(view.plan.line.name for view in views)),
+        inputs=differing_inputs([view.plan for view in views]),
+        differing=_differing_stretches(views),
+        data=[view.chart_data(hours) for view in views],
+        script="\n".join(map(_text, _SCRIPTS)),
+    )
+
+
+def filled(template: str, **values: object) -> str:
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     environment = Environment(
@@ -102,17 +114,13 @@ def _page(views: list[PlanView], hours: Hours | None) -> str:
         seconds=_seconds,
         many="{:,.0f}".format,
     )
-    folder = files("metro_env.report") / "page"
-    return environment.get_template("report.html").render(
-        views=views,
-        title=" and ".join(dict.fromkeys(view.plan.line.name for view in views)),
-        inputs=differing_inputs([view.plan for view in views]),
-        differing=_differing_stretches(views),
-        data=[view.chart_data(hours) for view in views],
-        colors=COLORS,
-        style=(folder / "report.css").read_text("utf-8"),
-        script="\n".join((folder / name).read_text("utf-8") for name in _SCRIPTS),
+    return environment.get_template(template).render(
+        colors=COLORS, style=_text("report.css"), **values
     )
+
+
+def _text(name: str) -> str:
+    return (files("metro_env.report") / "page" / name).read_text("utf-8")
 
 
 def _wait(seconds: int) -> str:

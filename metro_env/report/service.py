@@ -85,7 +85,7 @@ def stretches(plan: Plan, limits: Collection[int]) -> list[Stretch]:
         while chain[-1].end not in limits:
             after = plan.timetable.following[chain[-1].trains[0], chain[-1].exits[0]]
             chain += [each for each in onward[chain[-1].end] if each.end == plan.track.sites[after]]
-        is_down = plan.track.leaves_down(first.trains[:1], first.entries[:1])[0]
+        is_down = plan.track.headings[first[:2]]
         both = (_service(plan, chain, hours, as_planned=each) for each in (True, False))
         stretch = Stretch(
             "down" if is_down else "up", names[first.start], names[chain[-1].end], *both

@@ -64,11 +64,8 @@ def test_solve_and_check_give_the_same_figures_and_label_synthetic_demand(metro)
     )
     checked = json.loads(metro("check", asked[0], "p.json", *asked[1:])[1])
     assert solved["added_minutes"] == checked["added_minutes"] > 0
-    assert (solved["status"], solved["stranded"], checked["synthetic_demand"]) == (
-        "feasible",
-        0,
-        True,
-    )
+    assert solved["stranded"] == checked["stranded"]
+    assert (solved["status"], checked["synthetic_demand"]) == ("feasible", True)
     assert metro("report", "p.json")[0] == 0
     assert "Synthetic demand" in Path("report.html").read_text("utf-8")
 

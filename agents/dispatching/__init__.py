@@ -1,0 +1,1 @@
+"""Dispatchers, and the running of plans through bad days with them."""

@@ -1,0 +1,193 @@
+"""``MetroDispatch-v0``: run a plan through a bad day."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+
+from metro_env.clock import format_clock
+from metro_env.day import ACTIONS
+from metro_env.engine.courses import Mode
+from metro_env.engine.features import DISPATCH_V0
+from metro_env.envs.batch import MetroBatch
+from metro_env.envs.episodes import Episodes
+from metro_env.envs.setup import LineOrName, Lines, as_list
+from metro_env.errors import InputError, NoPlanError
+from metro_env.files.incident_file import load_incidents
+from metro_env.files.limits import MAX_SPARES
+from metro_env.files.line_file import as_line
+from metro_env.files.plan_file import load_plan
+from metro_env.generator import (
+    FIRST_TRAINING_SEED,
+    Family,
+    find_family,
+    generate_incidents,
+    generate_line,
+)
+from metro_env.graph.layers import FloatArray
+from metro_env.graph.planner import Planner
+from metro_env.incidents import Incidents
+from metro_env.line import Line
+from metro_env.operations.days import Days
+from metro_env.operations.scenarios import BadDay, Scenario
+from metro_env.passengers.problems import priced_problem
+from metro_env.plan import Plan
+
+PlanOrPath = Plan | Scenario | str | PathLike[str]
+Plans = PlanOrPath | Sequence[PlanOrPath]
+IncidentsOrPath = Incidents | str | PathLike[str]
+Generator = str | Family | Callable[[int], Line | Plan | Scenario | BadDay]
+MODE = Mode(DISPATCH_V0, shaped=True)
+
+
+def quick_plan(line: Line, *, full_length_only: bool = False) -> Plan:
+    """The graph's, which is what a line is run by when no plan is given."""
+    problem = priced_problem(line, full_length_only=full_length_only)
+    planner = Planner(problem)
+    planner.plan(quick=True)
+    if planner.standings.best is None:
+        raise NoPlanError(f"{line.name}: no plan was found; metro solve says why")
+    return problem.plan(planner.standings.best.used)
+
+
+class DaySupply:
+    """Draws each episode's plan and its incidents."""
+
+    options: tuple[str, ...] = ("line", "plan", "incidents")
+
+    def __init__(
+        self,
+        line: Lines | None,
+        plan: Plans | None,
+        generator: Generator,
+        incidents: IncidentsOrPath | None,
+        spares: int,
+    ) -> None:
+        if line is not None and plan is not None:
+            raise InputError("give lines or plans, but not both")
+        if not 0 <= spares <= MAX_SPARES:
+            raise InputError(f"spares is {spares}, but must be from 0 to {MAX_SPARES}")
+        if not callable(generator):
+            find_family(generator)
+        lines = [] if line is None else as_list(line)
+        plans = [] if plan is None else plan if isinstance(plan, list | tuple) else [plan]
+        self._given = [self.prepared("line", each) for each in lines]
+        self._given += [self.prepared("plan", each) for each in plans]
+        if (line, plan) != (None, None) and not self._given:
+            raise InputError("the list is empty; leave it out to draw generated lines")
+        self._generator, self._spares = generator, spares
+        self._incidents = self.prepared("incidents", incidents)
+
+    def prepared(self, option: str, value: Any) -> Any:
+        if value is None or isinstance(value, Scenario | Incidents):
+            return value
+        if option == "incidents":
+            return load_incidents(value)
+        return _scenario(
+            load_plan(value) if option == "plan" and not isinstance(value, Plan) else value
+        )
+
+    def draw(self, rng: np.random.Generator, options: Mapping[str, Any]) -> BadDay:
+        line, plan, incidents = (self.prepared(name, options.get(name)) for name in self.options)
+        seed, scenario = int(rng.integers(FIRST_TRAINING_SEED, 2**62)), plan or line
+        if scenario is None and self._given:
+            scenario = self._given[seed % len(self._given)]
+        elif scenario is None:
+            make = self._generator
+            made = make(seed) if callable(make) else generate_line(seed, make)
+            if isinstance(made, BadDay):
+                return made
+            scenario = _scenario(made, seed)
+        if not (incidents := incidents or self._incidents):
+            incidents = replace(generate_incidents(scenario.plan.line, seed), spares=self._spares)
+        return BadDay(scenario, incidents)
+
+
+def _scenario(given: LineOrName | Plan | Scenario, seed: int = 0) -> Scenario:
+    if isinstance(given, Scenario):
+        return given
+    return Scenario(given if isinstance(given, Plan) else quick_plan(as_line(given)), seed)
+
+
+class MetroDispatchEnv(Episodes[Days]):
+    """It stops when a train reaches a turnback or a terminal, if anything is off plan."""
+
+    metadata: dict[str, Any] = {"render_modes": ["ansi"], "render_fps": 4}  # noqa: RUF012
+
+    def __init__(
+        self,
+        line: Lines | None = None,
+        *,
+        plan: Plans | None = None,
+        generator: Generator = "paper",
+        incidents: IncidentsOrPath | None = None,
+        spares: int = 0,
+        render_mode: str | None = None,
+    ) -> None:
+        super().__init__(
+            Days(1, MODE), DaySupply(line, plan, generator, incidents, spares), render_mode
+        )
+
+    @property
+    def plan(self) -> Plan:
+        """This episode's."""
+        self._require_reset()
+        return self._games.course(0).scenario.plan
+
+    @property
+    def line(self) -> Line:
+        return self.plan.line
+
+    def asked(self) -> tuple[int, int, int] | None:
+        """The time, the train and the station of this decision. None once the day is over."""
+        self._require_reset()
+        game = self._games.game(0)
+        train, state = int(game.asked[0]), game.sim.state
+        return (
+            None if train < 0 else (int(state.clock["now"][0]), train, int(state.runs["at"][train]))
+        )
+
+    def regrets(self) -> FloatArray:
+        """What each order adds to the best, by a rollout that sees no future. Masked, infinity."""
+        self._require_reset()
+        regrets: FloatArray = self._games.regrets()[0]
+        return regrets
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        if (asked := self.asked()) is None:
+            return f"{self.line.name}: the day is over"
+        (now, train, station), times = asked, self.plan.timetable
+        legal = (f"  {action}: {ACTIONS[action]}" for action in np.flatnonzero(self._mask))
+        late, name = now - times.arrivals[train, station], self.line.stations[station].name
+        return "\n".join(
+            [f"{format_clock(now)}: {times.ids[train]} reaches {name} {late} s late", *legal]
+        )
+
+
+class MetroDispatchBatch(MetroBatch):
+    def __init__(
+        self,
+        num_envs: int = 1,
+        line: Lines | None = None,
+        *,
+        plan: Plans | None = None,
+        generator: Generator = "paper",
+        incidents: IncidentsOrPath | None = None,
+        spares: int = 0,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: None = None,
+    ) -> None:
+        supply = DaySupply(line, plan, generator, incidents, spares)
+        super().__init__(Days, MODE, num_envs, supply, autoreset_mode, render_mode)
+
+    def regrets(self) -> FloatArray:
+        """(slots, actions), as the single environment gives them."""
+        if not self.games.is_loaded:
+            raise gym.error.ResetNeeded("there is no day yet; call reset() first")
+        return self.games.regrets()

@@ -1,0 +1,1 @@
+"""Run a plan through a disturbed day, with a dispatcher."""

@@ -1,0 +1,76 @@
+"""What a control room can work out from where the trains are. Nothing here looks at the fate."""
+
+from metro_env.compiling.decorators import inlined, kernel
+from metro_env.operations.records import ASKING, ENDED, NEVER, NONE, RUNNING, STANDING, WAITING, Sim
+from metro_env.operations.supply import BRIEF_PATIENCE, least_stand
+
+_MOST_PASSAGES = 40  # that are looked at
+
+
+@inlined
+def lateness(sim: Sim, train: int) -> int:
+    """In seconds, from here on. A train with no vehicle is as late as that will make it."""
+    runs, calls, slack = sim.state.runs, sim.rail.calls, 0
+    for _ in range(2):
+        if runs[train]["phase"] == WAITING:
+            source = runs[train]["source"]
+            slack += calls[train, runs[train]["start"]]["leaves"] - least_stand(sim, source, train)
+            slack -= calls[source, runs[source]["end"]]["arrives"]
+            train = source
+    run, now, late = runs[train], sim.state.clock[0]["now"], 0
+    if run["phase"] == RUNNING:
+        late = run["since"] - calls[train, run["came_from"]]["leaves"]
+        late = max(late, now - calls[train, run["at"]]["arrives"])
+    elif run["phase"] == STANDING:
+        late = max(run["free_at"], now) - calls[train, run["at"]]["leaves"]
+    elif run["phase"] == ASKING:
+        call = calls[train, run["start"]]
+        site = sim.rail.sites[call["site"]]
+        late = now + site["access"] - call["leaves"]
+        is_hopeless = site["depot"] == NONE or not sim.state.depots[site["depot"]]["taken"]
+        if is_hopeless and (run["is_extra"] or late > 0):
+            late = max(late, 0) + BRIEF_PATIENCE
+    return max(late - slack, 0)
+
+
+@kernel
+def gaps_around(sim: Sim, link: int, time: int, train: int) -> tuple[int, int, int]:
+    """If this train entered a link then: the gap ahead, and those to the next two behind."""
+    traffic, now = sim.state.traffic[link], sim.state.clock[0]["now"]
+    before, after, later, first = int(traffic["left"]), NEVER, NEVER, first_passage(sim, link)
+    for passage in sim.rail.passages[first : last_passage(sim, link, first)]:
+        other, column = passage["train"], passage["column"]
+        if passage["leaves"] > later:
+            break
+        run, step = sim.state.runs[other], sim.rail.trains[other]["step"]
+        will_run = (column - run["start"]) * step >= 0 and (run["end"] - column) * step > 0
+        if other != train and will_run and not _is_over(sim, other, column):
+            leaves = max(passage["leaves"] + lateness(sim, other), now)
+            if leaves < time:
+                before = max(before, leaves)
+            else:
+                after, later = min(after, leaves), min(later, max(after, leaves))
+    return time - before, after - time, later - time
+
+
+@inlined
+def first_passage(sim: Sim, link: int) -> int:
+    traffic, end = sim.state.traffic[link], sim.rail.links[link]["passages_end"]
+    while traffic["passage"] < end:
+        passage = sim.rail.passages[traffic["passage"]]
+        if not _is_over(sim, passage["train"], passage["column"]):
+            break
+        traffic["passage"] += 1
+    return int(traffic["passage"])
+
+
+@inlined
+def last_passage(sim: Sim, link: int, first: int) -> int:
+    return int(min(first + _MOST_PASSAGES, sim.rail.links[link]["passages_end"]))
+
+
+@inlined
+def _is_over(sim: Sim, train: int, column: int) -> bool:
+    run = sim.state.runs[train]
+    has_passed = (run["at"] - column) * sim.rail.trains[train]["step"] > 0
+    return bool(run["phase"] >= ENDED or (run["phase"] >= STANDING and has_passed))

@@ -1,0 +1,122 @@
+"""A plan, made ready to be run through any day."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from metro_env.day import ACTIONS, SPARE_PRICE, WRONG_DEPOT_PRICE, Day, Order, spare_name
+from metro_env.engine.features import DISPATCH_V0
+from metro_env.errors import InvalidPlanError
+from metro_env.files.incident_file import require_known
+from metro_env.generator import generate_demand
+from metro_env.incidents import Incidents
+from metro_env.operations.railway import build_fate, build_railway, opening_state, sections_of
+from metro_env.operations.records import CANCELLED, NONE, OPTION, ORDER, SLOT, Fate, Sim, State
+from metro_env.operations.stepping import DayGame, finish_day, open_day
+from metro_env.operations.tuned import TUNED
+from metro_env.passengers.days import DayScorer
+from metro_env.passengers.journeys import STRANDED_MINUTES
+from metro_env.plan import Plan
+from metro_env.timetable import OUTSIDE_SPAN
+from metro_env.vehicles import deal_vehicles, vehicle_days
+
+
+class Scenario:
+    """The plan must be valid. If its line has no demand, it gets the synthetic one of ``seed``."""
+
+    def __init__(self, plan: Plan, seed: int = 0) -> None:
+        _require_runnable(plan)
+        demand = plan.line.demand or generate_demand(plan.line, seed)
+        plan = plan if plan.line.demand else replace(plan, line=replace(plan.line, demand=demand))
+        self.plan = plan = deal_vehicles(plan) if None in plan.train_vehicles else plan
+        self._depots, days = [depot.name for depot in plan.line.depots], vehicle_days(plan)
+        self._vehicles = list(days)
+        self._homes = [
+            self._depots.index(str(plan.holds[day[0]].from_depot)) for day in days.values()
+        ]
+        nights = [self._depots.index(str(plan.holds[day[-1]].to_depot)) for day in days.values()]
+        self._at_night = np.bincount(nights, minlength=len(self._depots))
+        self._sections, self._rail = sections_of(plan), build_railway(plan, demand, self._vehicles)
+        self._scorer = DayScorer(plan, demand)
+        self._calm = np.zeros(plan.timetable.arrivals.max() // SLOT + 13)
+        self._nothing = build_fate(plan, self._sections, Incidents())
+        scratch = np.zeros(DISPATCH_V0.size, np.float32)
+        finish_day(self.new_game(Incidents()), TUNED, True, scratch, self._calm)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Scenario":
+        return self
+
+    def new_game(self, incidents: Incidents) -> DayGame:
+        """Raises ``InputError`` if an incident names what the line does not have."""
+        require_known(incidents, self.plan.line)
+        homes = self._homes + [*range(len(self._depots))] * incidents.spares
+        fate, state = (
+            build_fate(self.plan, self._sections, incidents),
+            opening_state(self.plan, self._rail, homes),
+        )
+        game = self._game(
+            fate, state, np.full((*self._rail.calls.shape, 2), OUTSIDE_SPAN, np.int32)
+        )
+        open_day(game.sim)
+        return game
+
+    def twin_of(self, game: DayGame) -> DayGame:
+        """One to imagine the rest of the day in. It has none of the game's fate."""
+        _, fate, state, times = game.sim
+        blocks = np.zeros_like(fate.blocks)
+        blank = self._nothing._replace(
+            blocks=blocks, blocks_of=fate.blocks_of, safe_headway=fate.safe_headway
+        )
+        return self._game(blank, State(*map(np.copy, state)), times)
+
+    def day_of(self, game: DayGame, incidents: Incidents) -> Day:
+        """For a game that is over."""
+        state, runs = game.sim.state, game.sim.state.runs
+        arrivals, departures = (game.sim.times[:, :, side].astype(np.int64) for side in range(2))
+        added, stranded = self._scorer.added_and_stranded(arrivals, departures)
+        wrong = int(np.maximum(state.depots["taken"] - self._at_night - incidents.spares, 0).sum())
+        spares, ran = int(state.clock["spares"][0]), runs["phase"] != CANCELLED
+        extra = (
+            spare_name(depot, n + 1) for n in range(incidents.spares) for depot in self._depots
+        )
+        names = [*self._vehicles, *extra]
+        orders = game.orders[: state.clock["orders"][0]].tolist()
+        return Day(
+            self.plan,
+            incidents,
+            arrivals,
+            departures,
+            np.where(ran, runs["start"], self.plan.starts),
+            np.where(ran, runs["end"], self.plan.ends),
+            tuple(None if number == NONE else names[number] for number in runs["vehicle"].tolist()),
+            runs["pulled_out"].copy(),
+            tuple(Order(time, ACTIONS[action], *rest) for time, action, *rest in orders),
+            spares,
+            wrong,
+            added,
+            stranded,
+            added + STRANDED_MINUTES * stranded + SPARE_PRICE * spares + WRONG_DEPOT_PRICE * wrong,
+        )
+
+    def _game(self, fate: Fate, state: State, times: Any) -> DayGame:
+        orders = np.zeros(np.count_nonzero(self._rail.calls["asks"]), ORDER)
+        sim, options = Sim(self._rail, fate, state, times), np.zeros(len(ACTIONS), OPTION)
+        return DayGame(sim, options, orders, np.full(1, NONE), self._calm)
+
+
+class BadDay(NamedTuple):
+    scenario: Scenario
+    incidents: Incidents
+
+
+def _require_runnable(plan: Plan) -> None:
+    """The little that the kernels need, to stay within their arrays."""
+    listed, times = sorted(t for each in plan.circulations for t in each.trains), plan.timetable
+    is_whole = listed == list(range(plan.trains)) and all(each.trains for each in plan.circulations)
+    for train in range(plan.trains) if is_whole else ():
+        span = times.span(train)
+        is_whole &= plan.starts[train] in span[:-1] and plan.ends[train] in plan.served(train)[1:]
+        is_whole &= plan.ends[train] in span
+    if not is_whole or any(None in (hold.from_depot, hold.to_depot) for hold in plan.holds):
+        raise InvalidPlanError("only a valid plan can be simulated; exact.check says what is wrong")

@@ -1,0 +1,174 @@
+"""One step of a day, a whole day by the rule, and rollouts."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from metro_env.compiling.decorators import entry, inlined, kernel, spliced
+from metro_env.day import SPARE_PRICE
+from metro_env.engine.describing import clear
+from metro_env.engine.features import Observation
+from metro_env.engine.options import BEGIN, SKIP
+from metro_env.engine.records import Records
+from metro_env.graph.layers import FloatArray
+from metro_env.operations.agenda import event_time, schedule
+from metro_env.operations.crowds import minutes_so_far
+from metro_env.operations.movement import advance
+from metro_env.operations.orders import carry_out
+from metro_env.operations.records import ASKING, FOLLOW, NEVER, NONE, SLOT, STANDING, Sim, State
+from metro_env.operations.rule import Thresholds, by_rule
+from metro_env.operations.showing import list_orders, show
+from metro_env.operations.supply import PATIENCE, ask_depot
+from metro_env.timetable import IntArray
+
+# What a rollout expects to be left of a hold, a closure and a slow section that have begun.
+_HOLD_LEFT, _CLOSURE_LEFT, _SLOW_LEFT = 240, 540, 1800
+
+
+class DayGame(NamedTuple):
+    sim: Sim
+    options: Records  # OPTION, by action
+    orders: Records  # ORDER
+    asked: IntArray  # (1,): the train to decide for, or NONE
+    calm: FloatArray  # the passenger minutes of the calm day, up to each slot
+
+    def changing(self) -> tuple[Records, ...]:
+        return *self.sim.state, self.sim.times, self.options, self.orders, self.asked
+
+
+@entry
+def open_day(sim: Sim) -> None:
+    for train, run in enumerate(sim.state.runs):
+        if run["phase"] == ASKING:
+            ask_depot(sim, train, False, PATIENCE)
+
+
+@entry
+def play_days(games: Any, actions: IntArray, observations: Observation, reports: Records) -> None:
+    for slot in range(len(games)):
+        if actions[slot] == SKIP:
+            continue
+        game, action, report = games[slot], actions[slot], reports[slot]
+        is_legal = 0 <= action < len(game.options) and game.options[action]["is_legal"]
+        report["illegal"] = action != BEGIN and not is_legal
+        if action != BEGIN and game.asked[0] != NONE:
+            _order(game, action if is_legal else FOLLOW)
+        _ask(game, np.int64(NEVER), observations[slot])
+        report["done"], report["owed"] = game.asked[0] == NONE, _owed(game)
+        report["actions"] = 0
+        for number, option in enumerate(game.options):
+            report["actions"] |= option["is_legal"] << number
+
+
+@entry
+def finish_day(
+    game: DayGame, limits: Thresholds, follows: bool, observation: Observation, minutes: FloatArray
+) -> None:
+    """By the rule, or by following the plan. Notes the passenger minutes up to each slot."""
+    for slot in range(len(minutes) + 1):
+        _run(game, limits, follows, slot * SLOT if slot < len(minutes) else NEVER, observation)
+        if slot < len(minutes):
+            minutes[slot] = minutes_so_far(game.sim, slot * SLOT)
+
+
+@entry
+def roll_out(
+    game: DayGame,
+    twin: DayGame,
+    limits: Thresholds,
+    horizon: int,
+    observation: Observation,
+    costs: FloatArray,
+) -> None:
+    """Each legal order's cost, if the rule goes on from it and nothing else goes wrong."""
+    sim, until = twin.sim, game.sim.state.clock[0]["now"] + horizon
+    for action, option in enumerate(game.options):
+        costs[action] = np.inf
+        if option["is_legal"]:
+            _imagine(game.sim, sim)
+            carry_out(sim, game.asked[0], action, game.options)
+            _run(twin, limits, False, until, observation)
+            costs[action] = minutes_so_far(sim, until) + SPARE_PRICE * sim.state.clock[0]["spares"]
+
+
+@spliced
+def _run(
+    game: DayGame, limits: Thresholds, follows: bool, until: int, observation: Observation
+) -> None:
+    while _ask(game, until, observation):
+        _order(game, FOLLOW if follows else by_rule(observation, limits))
+
+
+@kernel
+def _ask(game: DayGame, until: Any, observation: Observation) -> bool:
+    """Go on to the next choice, if there is one before then."""
+    sim, options = game.sim, game.options
+    train = advance(sim, until)
+    while train != NONE and not list_orders(sim, train, options):
+        sim.state.runs[train]["is_decided"] = True
+        train = advance(sim, until)
+    game.asked[0] = train
+    if train != NONE:
+        show(sim, train, options, observation)
+        return True
+    clear(observation)
+    for action, option in enumerate(options):
+        option["is_legal"] = action == FOLLOW
+    observation[0] = 1.0  # legal even at the end: an all-false mask would be sampled silently
+    return False
+
+
+@kernel
+def _order(game: DayGame, action: int) -> None:
+    train, clock = game.asked[0], game.sim.state.clock[0]
+    if action != FOLLOW:
+        order, option = game.orders[clock["orders"]], game.options[action]
+        order["time"], order["action"], order["train"] = clock["now"], action, train
+        order["station"], order["other"] = game.sim.state.runs[train]["at"], option["train"]
+        order["seconds"] = option["seconds"] * (option["train"] == NONE)
+        clock["orders"] += 1
+    carry_out(game.sim, train, action, game.options)
+
+
+@inlined
+def _owed(game: DayGame) -> float:
+    """Beyond the calm day's at the same time."""
+    clock = game.sim.state.clock[0]
+    now = min(clock["now"], (len(game.calm) - 1) * SLOT - 1)
+    slot, part = now // SLOT, now % SLOT / SLOT
+    calm = game.calm[slot] + part * (game.calm[slot + 1] - game.calm[slot])
+    return float(minutes_so_far(game.sim, clock["now"]) - calm + SPARE_PRICE * clock["spares"])
+
+
+@kernel
+def _imagine(real: Sim, twin: Sim) -> None:
+    """Make the twin the real day as it stands, without all that nobody knows yet."""
+    _copy_state(real.state, twin.state)
+    now, twin.state.clock[0]["is_real"] = real.state.clock[0]["now"], False
+    for index, block in enumerate(real.fate.blocks):
+        guess, is_known = twin.fate.blocks[index], block["begins"] <= now < block["until"]
+        guess["begins"], guess["seconds"] = block["begins"], block["seconds"]
+        guess["until"] = (now + (_SLOW_LEFT if block["seconds"] else _CLOSURE_LEFT)) * is_known
+    for train, run in enumerate(twin.state.runs):
+        if run["phase"] == STANDING and event_time(twin.state, train) > now:
+            is_held = run["held_since"] != NONE and run["ready"] > now
+            run["ready"] = now + _HOLD_LEFT if is_held else run["free_at"]
+            schedule(twin.state, train, max(run["ready"], now))
+
+
+@inlined
+def _copy_state(source: State, target: State) -> None:
+    _copy(source.runs, target.runs)
+    _copy(source.agenda, target.agenda)
+    _copy(source.places, target.places)
+    _copy(source.traffic, target.traffic)
+    _copy(source.vehicles, target.vehicles)
+    _copy(source.tracks, target.tracks)
+    _copy(source.depots, target.depots)
+    _copy(source.clock, target.clock)
+
+
+@inlined
+def _copy(source: Records, target: Records) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]
