@@ -65,8 +65,8 @@ TASKS = {
         "MetroDispatch-v0",
         {},
         {
-            "steps": 800_000,
-            "imitation_share": 0.75,
+            "steps": 640_000,
+            "imitation_share": 0.8,
             "families": {"paper": 8.0, "turnbacks": 2.0, "irregular": 2.0}
             | dict.fromkeys(
                 ("small", "one-depot", "tight", "wide", "frequencies", "branches"), 1.0

@@ -30,6 +30,11 @@ FLEET = 30
 WEIGHED = ("hyderabad-RED", "singapore-CC", "singapore-EW", "nyc_subway-3")
 
 
+def purple_line(folder: Path) -> Line:
+    line = import_gtfs(folder / "feed.zip", "PURPLE", "2024-08-07").line
+    return replace(line, demand=load_demand(folder / "demand.csv", line))
+
+
 def plans(line: Line) -> str:
     rows = []
     asked: tuple[tuple[str, Minimise], ...] = (
@@ -59,9 +64,10 @@ def plans(line: Line) -> str:
     return markdown_table([*headings, "Their bound", "Time"], rows)
 
 
-def speed(line: Line, demand: Demand) -> str:
+def speed(line: Line) -> str:
     """Each scoring has a new ``Demand``, so that sorting its rows counts too."""
-    bare = replace(line, demand=None)
+    bare, demand = replace(line, demand=None), line.demand
+    assert demand
     plan = agents.solve(bare, "graph").plan
     limits = np.linspace(demand.starts, demand.ends, 11).astype(np.int64)
     origins, destinations = np.tile(demand.origins, 10), np.tile(demand.destinations, 10)
@@ -123,9 +129,7 @@ if __name__ == "__main__":
     parser.add_argument("purple", type=Path)
     parser.add_argument("feeds", type=Path)
     options = parser.parse_args()
-    purple = import_gtfs(options.purple / "feed.zip", "PURPLE", "2024-08-07").line
-    ridership = load_demand(options.purple / "demand.csv", purple)
-    purple = replace(purple, demand=ridership)
+    purple = purple_line(options.purple)
     columns = [
         "Line",
         "Stations",
@@ -138,7 +142,7 @@ if __name__ == "__main__":
     ]
     sections = {
         f"Bengaluru's Purple line with {FLEET} vehicles": plans(purple),
-        "Speed": speed(purple, ridership),
+        "Speed": speed(purple),
         "`metro whatif`": markdown_table(
             columns, [weighed(*each) for each in real_lines(options.feeds, WEIGHED)]
         ),

@@ -65,7 +65,8 @@ DISPATCH_ROW = _features(
     *("legal", "seconds", "wait", "late", "gap_ahead", "gap_behind", "second_behind"),
     *("planned_ahead", "planned_behind", "queue", "demand", "run_time", "has_next", "slack"),
     *("skipped_demand", "left_ahead", "left_behind", "has_no_vehicle", "next_late", "other_cut"),
-    *("saving", "more_saving", "on_board_loss"),
+    *("saving", "more_saving", "on_board_loss", "duty_hours", "duty_slack"),
+    *("lasting", "lasting_squared", "next_lasting", "next_lasting_squared"),
     action=len(ACTIONS),
 )
 SCENE = _features(
@@ -79,7 +80,7 @@ SCENE = _features(
         "beyond",
         "service_left",
     ),
-    *("in_depot", "free_in_depot", "latest_ahead", "slow_ahead"),
+    *("in_depot", "free_in_depot", "latest_ahead", "slow_ahead", "line_late", "line_late_share"),
     *("is_stopped_ahead", "stopped_for", "stopped_in"),
 )
 

@@ -19,7 +19,7 @@ from metro_env.files.schema import validated
 from metro_env.files.sheets import Sheet, read_sheets
 from metro_env.files.station_table import read_stations
 from metro_env.files.tables import csv_text
-from metro_env.files.text import parse_toml, read_bytes
+from metro_env.files.text import CODE_PAGE_MEND, parse_toml, read_bytes
 from metro_env.files.timetables.reading import read_timetable
 from metro_env.files.timetables.writing import timetable_rows
 from metro_env.files.toml_text import Comments, toml_text
@@ -125,4 +125,4 @@ def _find(name_or_path: str | PathLike[str]) -> Path:
 
 def _parse(content: bytes) -> dict[str, Any]:
     within_limit(len(re.findall(rb"\barrivals\s*=", content)), MAX_TRAINS, "trains")
-    return parse_toml(content)
+    return parse_toml(content, CODE_PAGE_MEND)

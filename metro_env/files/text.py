@@ -86,9 +86,9 @@ def not_unicode(error: UnicodeDecodeError, mend: str = "") -> InputError:
     return InputError(f"the text is not UTF-8 (it reads {readings}); save it as UTF-8{mend}")
 
 
-def parse_toml(content: bytes) -> dict[str, Any]:
+def parse_toml(content: bytes, mend: str = "") -> dict[str, Any]:
     declared = re.search(rb"""^\s*encoding\s*=\s*["']([\w-]+)["']""", content, re.MULTILINE)
-    text = decode(content, declared[1].decode() if declared else None, CODE_PAGE_MEND)
+    text = decode(content, declared[1].decode() if declared else None, mend)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

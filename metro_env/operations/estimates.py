@@ -5,6 +5,7 @@ from metro_env.operations.records import ASKING, ENDED, NEVER, NONE, RUNNING, ST
 from metro_env.operations.supply import BRIEF_PATIENCE, least_stand
 
 _MOST_PASSAGES = 40  # that are looked at
+_DUTY = 2 * 3600
 
 
 @inlined
@@ -74,3 +75,29 @@ def _is_over(sim: Sim, train: int, column: int) -> bool:
     run = sim.state.runs[train]
     has_passed = (run["at"] - column) * sim.rail.trains[train]["step"] > 0
     return bool(run["phase"] >= ENDED or (run["phase"] >= STANDING and has_passed))
+
+
+@inlined
+def duty_ahead(sim: Sim, train: int, column: int, late: int) -> tuple[int, int, float, float]:
+    """For the trains that a vehicle which leaves so late will run next, within two hours.
+
+    Their seconds and their slack; and the lateness that is left on each, times its demand, and
+    that times the planned gap or times the lateness again.
+    """
+    runs, calls = sim.state.runs, sim.rail.calls
+    begins, seconds, slack, linear, squared = calls[train, column]["leaves"], 0, 0, 0.0, 0.0
+    while seconds < _DUTY:
+        call, end = calls[train, column], calls[train, runs[train]["end"]]
+        left, following = max(late - slack, 0), runs[train]["next"]
+        linear += (call["demand"] - end["demand"]) * left * min(call["gap_ahead"], 900)
+        squared += (call["demand"] - end["demand"]) * left * left
+        seconds = end["arrives"] - begins
+        if following == NONE:
+            break
+        column = runs[following]["start"]
+        leaves = calls[following, column]["leaves"]
+        if leaves <= call["leaves"]:  # after a swap, a duty may go back in planned time
+            break
+        slack += leaves - end["arrives"] - least_stand(sim, train, following)
+        train = following
+    return seconds, slack, linear, squared

@@ -1,5 +1,6 @@
 """A plan, made ready to be run through any day."""
 
+import time
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -38,7 +39,7 @@ class Scenario:
         nights = [self._depots.index(str(plan.holds[day[-1]].to_depot)) for day in days.values()]
         self._at_night = np.bincount(nights, minlength=len(self._depots))
         self._sections, self._rail = sections_of(plan), build_railway(plan, demand, self._vehicles)
-        self._scorer = DayScorer(plan, demand)
+        self._scorer, self.scoring_seconds = DayScorer(plan, demand), 0.0
         self._calm = np.zeros(plan.timetable.arrivals.max() // SLOT + 13)
         self._nothing = build_fate(plan, self._sections, Incidents())
         scratch = np.zeros(DISPATCH_V0.size, np.float32)
@@ -74,7 +75,9 @@ class Scenario:
         """For a game that is over."""
         state, runs = game.sim.state, game.sim.state.runs
         arrivals, departures = (game.sim.times[:, :, side].astype(np.int64) for side in range(2))
+        began = time.perf_counter()
         added, stranded = self._scorer.added_and_stranded(arrivals, departures)
+        self.scoring_seconds += time.perf_counter() - began
         wrong = int(np.maximum(state.depots["taken"] - self._at_night - incidents.spares, 0).sum())
         spares, ran = int(state.clock["spares"][0]), runs["phase"] != CANCELLED
         extra = (
@@ -91,7 +94,7 @@ class Scenario:
             np.where(ran, runs["end"], self.plan.ends),
             tuple(None if number == NONE else names[number] for number in runs["vehicle"].tolist()),
             runs["pulled_out"].copy(),
-            tuple(Order(time, ACTIONS[action], *rest) for time, action, *rest in orders),
+            tuple(Order(when, ACTIONS[action], *rest) for when, action, *rest in orders),
             spares,
             wrong,
             added,

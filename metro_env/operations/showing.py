@@ -1,32 +1,25 @@
-"""List the legal orders, and write what the control room sees. The manual defines each feature."""
+"""Write what the control room sees. The manual defines each feature."""
 
 import math
 from typing import Any
 
 from metro_env.compiling.decorators import inlined, kernel
+from metro_env.day import ON_TIME
 from metro_env.engine.describing import clear
 from metro_env.engine.features import DISPATCH_ROW, FEATURE_LIMIT, SCENE, Observation, count_of
 from metro_env.engine.records import Records
 from metro_env.operations.crowds import queue_for
-from metro_env.operations.estimates import gaps_around, lateness
+from metro_env.operations.estimates import duty_ahead, gaps_around, lateness
 from metro_env.operations.orders import (
-    find_spare,
-    find_turn,
-    may_pull_in,
-    may_run_on,
     meeting,
     onward_departure,
 )
 from metro_env.operations.records import (
     FOLLOW,
-    HOLD,
-    HOLD_BRIEFLY,
     NEVER,
     NONE,
-    PULL_IN,
     RUN_ON,
     SLOT,
-    SPARE,
     STANDING,
     TURN,
     Sim,
@@ -34,42 +27,8 @@ from metro_env.operations.records import (
 from metro_env.operations.supply import least_stand
 
 SECONDS, PASSENGERS = 300, 500  # the units of the features; a rate is in the one over the other
-_UNEVEN, _LEAST_HOLD, _LONGEST_HOLD = 45, 20, 300  # seconds
 MINUTES, _LONG_GAP = 200, 6.0  # the unit of the squeezed features; the longest gap that they count
-_LATE = 90
 _SCENE = count_of(SCENE)
-
-
-@kernel
-def list_orders(sim: Sim, train: int, options: Records) -> bool:
-    """Returns whether there is a choice. Where all runs to plan, there is none."""
-    for option in options:
-        option["is_legal"], option["train"], option["seconds"] = False, NONE, 0
-    run, now = sim.state.runs[train], sim.state.clock[0]["now"]
-    call = sim.rail.calls[train, run["at"]]
-    late = now - call["arrives"]
-    find_turn(sim, train, options[TURN])
-    find_spare(sim, train, options[SPARE])
-    leaving, column, leaves = onward_departure(sim, train)
-    if leaving != NONE:
-        onward = sim.rail.calls[leaving, column]
-        ahead, behind, _ = gaps_around(sim, onward["link"], leaves, leaving)
-        is_uneven = behind - ahead > onward["gap_behind"] - onward["gap_ahead"] + _UNEVEN
-        seconds = min((behind - ahead) // 2, _LONGEST_HOLD) * (is_uneven and behind < NEVER // 2)
-        for action, own in ((HOLD, seconds), (HOLD_BRIEFLY, seconds // 2)):
-            options[action]["is_legal"], options[action]["seconds"] = own >= _LEAST_HOLD, own
-    if may_run_on(sim, train):
-        ahead, behind, _ = gaps_around(sim, call["link"], now + call["dwell"], train)
-        is_thin = ahead + behind > call["gap_ahead"] + call["gap_behind"] + _LATE
-        options[RUN_ON]["is_legal"] = late >= _LATE or (
-            is_thin and ahead + behind < NEVER // 2 and late > 0
-        )
-    if late >= 2 * _LATE and run["at"] == sim.rail.trains[train]["last"] and run["next"] != NONE:
-        options[PULL_IN]["is_legal"] = may_pull_in(sim, train)
-    options[FOLLOW]["is_legal"], legal = True, 0
-    for option in options:
-        legal += option["is_legal"]
-    return legal > 1
 
 
 @kernel
@@ -92,6 +51,11 @@ def show(sim: Sim, train: int, options: Records, observation: Observation) -> No
             own, start, time = train, run["at"], max(now + call["dwell"], call["leaves"])
         if own != NONE:
             _show_departure(sim, own, start, time, row)
+            late = time - sim.rail.calls[own, start]["leaves"]
+            before = late + option["seconds"] * (1 if option["train"] != NONE else -1)
+            _show_duty(sim, own, start, late, before, row)
+        if action == RUN_ON:
+            _show_run_on(sim, train, row)
         if action == TURN:
             _show_swap(sim, train, own, row)
         elif own == leaving and run["at"] != run["end"]:
@@ -133,6 +97,45 @@ def _show_swap(sim: Sim, train: int, other: int, row: Any) -> None:
         row["next_late"] = (ready + lateness(sim, source) - goes["leaves"]) / SECONDS
         planned = sim.rail.calls[source, sim.state.runs[source]["end"]]["arrives"]
         row["other_cut"] = (planned - came["arrives"]) / 3600
+        _show_next_duty(sim, following, start, row)
+
+
+@inlined
+def _show_run_on(sim: Sim, train: int, row: Any) -> None:
+    """The stretch that it adds, and its next train from the terminal."""
+    run, trains, calls = sim.state.runs[train], sim.rail.trains, sim.rail.calls
+    start = trains[run["next"]]["first"]
+    call, came, goes = (
+        calls[train, run["at"]],
+        calls[train, trains[train]["last"]],
+        calls[run["next"], start],
+    )
+    row["demand"] = (call["demand"] - came["demand"]) * SECONDS / PASSENGERS
+    row["run_time"] = (came["arrives"] - call["leaves"]) / 3600
+    ready = came["arrives"] + sim.rail.joins[came["link_in"], goes["link"]]["least"]
+    row["next_late"] = row["late"] + (ready - goes["leaves"]) / SECONDS
+    _show_next_duty(sim, run["next"], start, row)
+
+
+@inlined
+def _show_duty(sim: Sim, train: int, column: int, late: int, before: int, row: Any) -> None:
+    seconds, slack, _, _ = duty_ahead(sim, train, column, late)
+    row["duty_hours"], row["duty_slack"] = seconds / 3600, slack / SECONDS
+    row["lasting"], row["lasting_squared"] = _lasting(sim, train, column, late, before)
+
+
+@inlined
+def _show_next_duty(sim: Sim, train: int, column: int, row: Any) -> None:
+    late = int(row["next_late"] * SECONDS)
+    more = _lasting(sim, train, column, late, lateness(sim, train))
+    row["next_lasting"], row["next_lasting_squared"] = more
+
+
+@inlined
+def _lasting(sim: Sim, train: int, column: int, late: int, before: int) -> tuple[float, float]:
+    """What a change in a train's lateness does to its vehicle's duty."""
+    new, old = duty_ahead(sim, train, column, late), duty_ahead(sim, train, column, before)
+    return _squeezed((new[2] - old[2]) / 60), _squeezed((new[3] - old[3]) / 60)
 
 
 @inlined
@@ -183,6 +186,10 @@ def _show_scene(sim: Sim, train: int, scene: Any) -> None:
     scene["service_left"] = min((rail.links[call["link_in"]]["closes"] - now) / 3600, 3.0)
     if run["next"] != NONE:
         scene["has_next"], scene["next_late"] = 1.0, lateness(sim, run["next"]) / SECONDS
+    for traffic in sim.state.traffic:
+        late = traffic["left"] - traffic["left_due"]
+        scene["line_late"] += max(late, 0) / SECONDS / len(sim.state.traffic)
+        scene["line_late_share"] += (late > ON_TIME) / len(sim.state.traffic)
     depot = rail.sites[last["site"]]["depot"]
     if depot != NONE:
         stock = sim.state.depots[depot]["taken"]

@@ -14,10 +14,11 @@ from metro_env.graph.layers import FloatArray
 from metro_env.operations.agenda import event_time, schedule
 from metro_env.operations.crowds import minutes_so_far
 from metro_env.operations.movement import advance
+from metro_env.operations.offering import list_orders
 from metro_env.operations.orders import carry_out
 from metro_env.operations.records import ASKING, FOLLOW, NEVER, NONE, SLOT, STANDING, Sim, State
 from metro_env.operations.rule import Thresholds, by_rule
-from metro_env.operations.showing import list_orders, show
+from metro_env.operations.showing import show
 from metro_env.operations.supply import PATIENCE, ask_depot
 from metro_env.timetable import IntArray
 

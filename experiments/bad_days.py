@@ -1,0 +1,132 @@
+"""Dispatchers and lean plans on bad days: ``python -m experiments.bad_days PART [FOLDER]``.
+
+Each part writes ``results/dispatch-PART.md``. FOLDER is for ``line-8`` where its plans are kept,
+for ``ranking`` a training run whose policy before PPO is ranked too, for ``purple`` Bengaluru's
+``feed.zip`` and ``demand.csv``, and for ``real-routes`` the feeds.
+"""
+
+import argparse
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from timeit import repeat
+from typing import Any
+
+import numpy as np
+
+import agents
+from agents.dispatching.running import checked_day, play_day
+from agents.dispatching.showing import notes_of, tables_of, title_of
+from agents.evaluation.intervals import with_interval
+from experiments.line_8 import longer_day
+from experiments.passengers import FLEET, purple_line
+from experiments.real_routes import real_lines
+from experiments.tables import RESULTS, markdown_table
+from metro_env import FAMILIES, Incidents, generate_incidents, load_line
+from metro_env.files.atomic import write_text
+from metro_env.operations.scenarios import BadDay, Scenario
+
+POLICIES = ["follow", "rule", "rollout", "ppo"]
+DAYS, JOBS = 100, 2
+LINE_8: dict[str, dict[str, Any]] = {
+    "71": {"full_length_only": True},
+    "67": {"vehicles": 67},
+    "63": {},
+    "retimed": {"max_shift": 120},
+}
+
+
+def shown(simulation: agents.Simulation) -> str:
+    tables = (
+        f"## {t.title}\n\n{markdown_table(t.headings, t.rows)}\n" for t in tables_of(simulation)
+    )
+    return f"# {title_of(simulation)}\n\n{' '.join(notes_of(simulation))}\n\n{''.join(tables)}"
+
+
+def ranking(run: Path | None) -> str:
+    policies = POLICIES + ([str(run / "imitation")] if run else [])
+    found = agents.evaluate(policies, task="dispatch", jobs=JOBS)
+    renamed = (
+        r if r.policy in POLICIES else replace(r, policy="ppo before PPO") for r in found.rows
+    )
+    found = replace(found, rows=tuple(renamed))
+    rows = [
+        [
+            family,
+            own[0]["days"],
+            *(with_interval(each["removed"], None, ".1%") for each in own[1:4]),
+        ]
+        for family in FAMILIES
+        if (own := found.summary(family))
+    ]
+    table = markdown_table(["Family", "Days", *POLICIES[1:]], rows)
+    return f"{shown(found)}## Minutes removed, by family\n\n{table}"
+
+
+def purple(folder: Path) -> str:
+    plan = agents.solve(purple_line(folder), "graph", vehicles=FLEET, minimise="waiting").plan
+    return shown(agents.simulate(plan, POLICIES, days=DAYS, jobs=JOBS))
+
+
+def line_8(folder: Path) -> str:
+    paths = [folder / f"{name}.json" for name in LINE_8]
+    for path, options in zip(paths, LINE_8.values(), strict=True):
+        if not path.exists():
+            agents.solve("shanghai-line8", **options).plan.save(path)
+    return shown(agents.simulate(paths, ["follow", "ppo"], days=DAYS, jobs=JOBS))
+
+
+def speed(_: None) -> str:
+    rows, rule = [], agents.load_policy("rule", task="dispatch")
+    for line in (load_line("shanghai-line8"), longer_day(2), longer_day(4), longer_day(10)):
+        scenario = Scenario(agents.solve(line, "graph").plan)
+        days = [BadDay(scenario, generate_incidents(line, 0, day)) for day in range(10)]
+        own = np.mean([min(play_day(rule, day).seconds for _ in range(3)) for day in days])
+        whole = np.mean(
+            [min(repeat(partial(play_day, rule, day), number=1, repeat=3)) for day in days]
+        )
+        planning = min(agents.solve(line, "lookahead").seconds for _ in range(3))
+        trains = len(line.timetable)
+        cells = (f"{1000 * seconds:.1f} ms" for seconds in (own, whole, planning))
+        rows.append([trains, *cells, f"{own / planning:.2f}", f"{1e6 * own / trains:.1f} µs"])
+    headings = ["Trains", "A day under `rule`", "With journeys counted", "A `lookahead` plan"]
+    return "# The simulator's speed\n\n" + markdown_table(
+        [*headings, "Day over plan", "A train"], rows
+    )
+
+
+def real_routes(folder: Path) -> str:
+    """``checked_day`` raises if a day breaks a rule."""
+    lines = calm = 0
+    for _, line in real_lines(folder):
+        plan, policy = (
+            agents.solve(line, "graph").plan,
+            agents.load_policy("random", task="dispatch"),
+        )
+        scenario = Scenario(plan)
+        day = checked_day(policy, BadDay(scenario, Incidents())).day
+        is_whole = not (day.lateness.any() or day.cancelled or day.cut_short or day.cost)
+        lines, calm = lines + 1, calm + (is_whole and list(day.vehicles) == plan.train_vehicles)
+        for number in range(3):
+            checked_day(policy, BadDay(scenario, generate_incidents(line, 0, number)))
+    return (
+        f"# Real routes\n\nA calm day equals `graph`'s plan on {calm} of {lines} routes. On each, "
+        "three random days with random orders pass the check.\n"
+    )
+
+
+if __name__ == "__main__":
+    parts: dict[str, Callable[[Any], str]] = {
+        part.__name__.replace("_", "-"): part
+        for part in (ranking, purple, line_8, speed, real_routes)
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("folder", type=Path, nargs="?")
+    options = parser.parse_args()
+    if options.folder is None and options.part not in ("ranking", "speed"):
+        parser.error(f"{options.part} needs a folder")
+    text = parts[options.part](options.folder).rstrip() + "\n"
+    write_text(RESULTS / f"dispatch-{options.part}.md", text)
+    print(text)
