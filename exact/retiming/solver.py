@@ -108,7 +108,10 @@ def _solution_of(start: Plan, problem: JointProblem) -> Solution:
     rows = [row[name] for name in table.ids]
     circulations = (c._replace(trains=tuple(rows[t] for t in c.trains)) for c in start.circulations)
     order = np.argsort(rows)
-    used = problem.arcs_of(replace(start, ends=start.ends[order], circulations=tuple(circulations)))
+    starts, ends = start.starts[order], start.ends[order]
+    used = problem.arcs_of(
+        replace(start, starts=starts, ends=ends, circulations=tuple(circulations))
+    )
     solution = problem.nearest(Solution(used, problem.delays_of(table.departures[order])))
     if solution is None or used.sum() < len(start.connections):
         raise InputError(

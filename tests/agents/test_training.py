@@ -28,7 +28,7 @@ make = partial(gym.make, "metro_env:MetroShortening-v0", generator=SHORT)
 @pytest.fixture(autouse=True)
 def two_validation_lines(monkeypatch):
     monkeypatch.setattr(
-        "agents.training.validation.load_suite", lambda name: agents.load_suite(name)[:2]
+        "agents.training.validation.load_suite", lambda *asked: agents.load_suite(*asked)[:2]
     )
 
 
@@ -74,7 +74,9 @@ def test_numpy_and_torch_give_the_same_logits(task):
     for seen, mask, logits in zip(
         observations, envs.env_method("action_masks"), expected, strict=True
     ):
-        assert policy.in_numpy().logits(seen, mask.sum()) == pytest.approx(logits[mask], abs=1e-5)
+        assert policy.in_numpy().logits(seen, np.flatnonzero(mask)) == pytest.approx(
+            logits[mask], abs=1e-5
+        )
 
 
 @pytest.mark.parametrize("is_older", [False, True])

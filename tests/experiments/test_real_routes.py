@@ -12,13 +12,14 @@ def feeds(tmp_path):
     overlapping = [trip("d2", "ABCD", "6:05", "2"), trip("d3", "ABCD", "9:00", "3")]
     write_feed(folder / "blocks", [*there_and_back("1"), *overlapping])
     write_feed(folder / "branch", [*there_and_back(), trip("x", "ABX", "7:00")])
+    write_feed(folder / "broken", [trip("d", "A", "6:00")])
     write_feed(folder / "halves", [trip("d", "AB", "6:00"), trip("u", "BA", "6:10", route="S")])
     return folder
 
 
 def test_one_way_routes_are_joined_and_refused_ones_skipped(feeds):
     trains = {name: len(line.timetable) for name, line in real_routes.real_lines(feeds)}
-    assert trains == {"blocks-R": 4, "halves-R+S": 2}
+    assert trains == {"blocks-R": 4, "branch-R": 3, "halves-R+S": 2}
 
 
 def test_the_table_has_every_route_and_a_second_run_plans_nothing(feeds, tmp_path, monkeypatch):
@@ -27,8 +28,8 @@ def test_the_table_has_every_route_and_a_second_run_plans_nothing(feeds, tmp_pat
     real_routes.main(arguments)
     table = out.with_suffix(".md").read_text(encoding="utf-8")
     assert "| blocks-R | 4 | 0 | 2 | 2 | 2 | 2 | 2 | 2 | 2 |  |" in table
-    assert "Refused: route R is not one line: 1 of its trips run on a branch" in table
-    assert "Of 2 lines, greedy reaches the MILP's fleet on 2 all full-length" in table
+    assert table.count("Refused: ") == 1
+    assert "Of 3 lines, greedy reaches the MILP's fleet on 3 all full-length" in table
     stored = json.loads(out.read_bytes())
     monkeypatch.delattr(real_routes, "_plan")
     real_routes.main(arguments)

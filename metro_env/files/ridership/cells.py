@@ -50,7 +50,9 @@ class Periods:
             if (hour := int(cell.rstrip("h").removesuffix(".0"))) > 48:
                 raise InputError(f"{hour} is no hour of the day; write one from 0 to 47")
             return hour * HOUR
-        times = self._spelling.read(cell).times if cell else ()
+        times: tuple[int, ...] = ()
+        with suppress(InputError):  # its advice is for timetables
+            times = self._spelling.read(cell).times
         if len(times) != 1:
             raise InputError(f"the period {shown(cell)} has no time; write it like 07:00")
         return times[0]

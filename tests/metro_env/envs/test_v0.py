@@ -137,6 +137,7 @@ def test_every_family_is_seeded_and_within_its_ranges(family):
     line, ranges = generate_line(3, family), FAMILIES[family]
     assert line == generate_line(3, family) != generate_line(4, family)
     assert ranges.trains[0] <= len(line.timetable) <= ranges.trains[1]
-    assert (len(line.depots), line.given_timetable is not None) == (ranges.depots, ranges.irregular)
+    assert len(line.depots) == ranges.depots
+    assert (line.given_timetable is not None) == (ranges.irregular or family == "branches")
     _, plan = episode(gym.make("MetroShortening-v0", line=line, lookahead=False), lambda *_: 1)
     assert exact.check(plan).valid
