@@ -65,7 +65,7 @@ TASKS = {
         "MetroDispatch-v0",
         {},
         {
-            "steps": 640_000,
+            "steps": 360_000,
             "imitation_share": 0.8,
             "families": {"paper": 8.0, "turnbacks": 2.0, "irregular": 2.0}
             | dict.fromkeys(
@@ -82,7 +82,7 @@ TASKS = {
             "gamma": 0.98,
             "gae_lambda": 0.9,
             "validation_suite": "dispatch-validation-v1",
-            "validate_every": 50_000,
+            "validate_every": 40_000,
         },
     ),
     "v0": Task("with the look-ahead, as first released", "ppo-v0", "MetroShortening-v0", {}, {}),

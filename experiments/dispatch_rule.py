@@ -1,6 +1,6 @@
 """Tune the dispatching rule on training days: ``python -m experiments.dispatch_rule``.
 
-A coordinate search, each threshold in turn, with shrinking steps. It starts from, and
+A coordinate search, each threshold in turn, with shrinking steps, until nothing gains. It starts from, and
 prints the values for, ``metro_env/operations/tuned.py``.
 """
 
@@ -65,4 +65,6 @@ def tune(days: list[BadDay], limits: Thresholds) -> Thresholds:
 
 
 if __name__ == "__main__":
-    tune(training_days(100, 2), TUNED)
+    training, best = training_days(100, 2), TUNED
+    while (better := tune(training, best)) != best:
+        best = better
