@@ -1,7 +1,7 @@
 """Tune the dispatching rule on training days: ``python -m experiments.dispatch_rule``.
 
-A coordinate search, each threshold in turn, with shrinking steps, until nothing gains. It starts from, and
-prints the values for, ``metro_env/operations/tuned.py``.
+A coordinate search, each threshold in turn, with shrinking steps, until nothing gains. It starts
+from, and prints the values for, ``metro_env/operations/tuned.py``.
 """
 
 from dataclasses import replace

@@ -35,8 +35,9 @@ def lateness(sim: Sim, train: int) -> int:
 
 
 @kernel
-def gaps_around(sim: Sim, link: int, time: int, train: int) -> tuple[int, int, int]:
-    """If this train entered a link then: the gap ahead, and those to the next two behind."""
+def gaps_around(sim: Sim, train: int, own: int, time: int) -> tuple[int, int, int]:
+    """If this train left its ``own`` column then: the gap ahead, and those to the next two."""
+    link = sim.rail.calls[train, own]["link"]
     traffic, now = sim.state.traffic[link], sim.state.clock[0]["now"]
     before, after, later, first = int(traffic["left"]), NEVER, NEVER, first_passage(sim, link)
     for passage in sim.rail.passages[first : last_passage(sim, link, first)]:
@@ -45,7 +46,8 @@ def gaps_around(sim: Sim, link: int, time: int, train: int) -> tuple[int, int, i
             break
         run, step = sim.state.runs[other], sim.rail.trains[other]["step"]
         will_run = (column - run["start"]) * step >= 0 and (run["end"] - column) * step > 0
-        if other != train and will_run and not _is_over(sim, other, column):
+        is_own = other == train and column == own  # on a circle it may come round again
+        if not is_own and will_run and not _is_over(sim, other, column):
             leaves = max(passage["leaves"] + lateness(sim, other), now)
             if leaves < time:
                 before = max(before, leaves)

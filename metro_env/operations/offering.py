@@ -39,13 +39,13 @@ def list_orders(sim: Sim, train: int, options: Records) -> bool:
     leaving, column, leaves = onward_departure(sim, train)
     if leaving != NONE:
         onward = sim.rail.calls[leaving, column]
-        ahead, behind, _ = gaps_around(sim, onward["link"], leaves, leaving)
+        ahead, behind, _ = gaps_around(sim, leaving, column, leaves)
         is_uneven = behind - ahead > onward["gap_behind"] - onward["gap_ahead"] + _UNEVEN
         seconds = min((behind - ahead) // 2, _LONGEST_HOLD) * (is_uneven and behind < NEVER // 2)
         for action, own in ((HOLD, seconds), (HOLD_BRIEFLY, seconds // 2)):
             options[action]["is_legal"], options[action]["seconds"] = own >= _LEAST_HOLD, own
     if may_run_on(sim, train):
-        ahead, behind, _ = gaps_around(sim, call["link"], now + call["dwell"], train)
+        ahead, behind, _ = gaps_around(sim, train, run["at"], now + call["dwell"])
         is_thin = ahead + behind > call["gap_ahead"] + call["gap_behind"] + _LATE
         options[RUN_ON]["is_legal"] = late >= _LATE or (
             is_thin and ahead + behind < NEVER // 2 and late > 0

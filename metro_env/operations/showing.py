@@ -142,7 +142,7 @@ def _lasting(sim: Sim, train: int, column: int, late: int, before: int) -> tuple
 def _show_departure(sim: Sim, train: int, column: int, time: int, row: Any) -> None:
     """The one that an order is about."""
     call, run, now = sim.rail.calls[train, column], sim.state.runs[train], sim.state.clock[0]["now"]
-    ahead, behind, later = gaps_around(sim, call["link"], time, train)
+    ahead, behind, later = gaps_around(sim, train, column, time)
     row["gap_ahead"], row["gap_behind"] = ahead / SECONDS, behind / SECONDS
     row["second_behind"], row["late"] = later / SECONDS, (time - call["leaves"]) / SECONDS
     row["planned_ahead"], row["planned_behind"] = (
@@ -169,9 +169,7 @@ def _show_source(sim: Sim, train: int, column: int, row: Any) -> None:
     row["skipped_demand"] = (
         (start["demand"] - calls[train, column]["demand"]) * SECONDS / PASSENGERS
     )
-    ahead, behind, _ = gaps_around(
-        sim, start["link"], start["leaves"] + lateness(sim, train), train
-    )
+    ahead, behind, _ = gaps_around(sim, train, run["start"], start["leaves"] + lateness(sim, train))
     row["left_ahead"], row["left_behind"] = ahead / SECONDS, behind / SECONDS
     row["has_no_vehicle"] = run["source"] == NONE
 

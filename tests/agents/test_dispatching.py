@@ -144,7 +144,9 @@ def test_training_imitates_then_runs_ppo_and_resumes(tmp_path, monkeypatch):
     cases = agents.load_suite("dispatch-validation-v1")[:1]
     monkeypatch.setattr("agents.training.validation.load_suite", lambda *_: cases)
     sizes = {"environments": 4, "rollout_steps": 50, "batch_size": 100, "width": 16}
-    settings = Settings(task="dispatch", steps=800, families={"small": 1}, **sizes)
+    settings = Settings(
+        task="dispatch", steps=800, imitation_share=0.75, families={"small": 1}, **sizes
+    )
     train(tmp_path, settings)
     train(tmp_path, Settings(steps=1000), resume=True)
     steps = [row.split(",")[0] for row in (tmp_path / "validation.csv").read_text().split()]

@@ -16,7 +16,7 @@ from metro_env import FAMILIES, Incident, NoPlanError, generate_line
 from metro_env.operations.scenarios import BadDay, Scenario
 from tests.bad_days import SIX, run, storm, two_vehicles
 from tests.odd_lines import any_lines, short_day
-from tests.shaped_lines import shaped_lines
+from tests.shaped_lines import shaped_line, shaped_lines
 
 D1, D2, U1, U2 = range(4)
 
@@ -76,6 +76,12 @@ def assert_calm_is_the_plan(plan, policy="random"):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_calm_day_is_the_plan_in_every_family(family):
     assert_calm_is_the_plan(agents.solve(generate_line(5, family), "graph").plan)
+
+
+@pytest.mark.parametrize("seed", [818, 926, 962])
+def test_a_train_that_comes_round_again_leaves_no_gap_to_even(seed):
+    line = shaped_line(seed, "laps", 10 + seed % 50, ["pullouts", "fleet"][seed // 4 % 2])
+    assert_calm_is_the_plan(agents.solve(line, "graph").plan)
 
 
 def test_a_calm_day_is_the_retimed_plan():
