@@ -62,8 +62,11 @@ def test_the_shipped_dispatcher_beats_the_rule_on_the_validation_suite():
 
 
 def test_a_users_policy_is_ranked_on_cores_and_from_the_journal(tmp_path, monkeypatch):
-    (tmp_path / "mine.py").write_text("def act(seen, mask): return 6\ndef bad(seen, mask): 1 / 0")
-    policies, journal = [f"{tmp_path}/mine.py:{name}" for name in ("act", "bad")], tmp_path / "log"
+    (tmp_path / "orders.py").write_text("def act(seen, mask): return 6\ndef bad(seen, mask): 1 / 0")
+    policies, journal = (
+        [f"{tmp_path}/orders.py:{name}" for name in ("act", "bad")],
+        tmp_path / "log",
+    )
     first = agents.evaluate(policies, jobs=2, journal=journal, **SMALL)
     assert [each["days"] for each in first.summary()] == [2, 2, 0]
     assert first.summary()[1]["masked_actions"] > 0
