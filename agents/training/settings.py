@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+from annotated_types import Ge, Le, Len
 from pydantic import Field, field_validator, model_validator
 
 from agents.methods.table import Job
@@ -19,10 +20,10 @@ from metro_env.line import OBJECTIVES, Objective
 from metro_env.messages import at, unknown
 
 _MOST_BYTES = 1 << 20
-_Positive = Annotated[int, Field(ge=1)]
-_Share = Annotated[float, Field(ge=0, le=1)]
-_Amount = Annotated[float, Field(ge=0)]
-_Schedule = Annotated[list[_Amount], Field(min_length=2, max_length=2)]  # at the start and the end
+_Positive = Annotated[int, Ge(1)]
+_Share = Annotated[float, Ge(0), Le(1)]
+_Amount = Annotated[float, Ge(0)]
+_Schedule = Annotated[list[_Amount], Len(2, 2)]  # at the start and the end
 
 
 class Settings(Document):

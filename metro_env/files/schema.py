@@ -5,7 +5,15 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from annotated_types import Ge, Le, Len
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    FailFast,
+    ValidationError,
+    model_validator,
+)
 from pydantic_core import ErrorDetails
 
 from metro_env.clock import parse_clock
@@ -38,15 +46,17 @@ def lower_case(value: object) -> object:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-Name = Annotated[str, Field(min_length=1, max_length=500), BeforeValidator(_name)]
-Count = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
-Seconds = Annotated[int, Field(ge=0, le=MAX_DURATION), BeforeValidator(_whole)]
-PositiveSeconds = Annotated[int, Field(ge=1, le=MAX_DURATION), BeforeValidator(_whole)]
+# No Field in a shared type: in pydantic 2.9, a default given to one use of it reaches the others.
+Name = Annotated[str, Len(1, 500), BeforeValidator(_name)]
+Count = Annotated[int, Ge(0), BeforeValidator(_whole)]
+Seconds = Annotated[int, Ge(0), Le(MAX_DURATION), BeforeValidator(_whole)]
+PositiveSeconds = Annotated[int, Ge(1), Le(MAX_DURATION), BeforeValidator(_whole)]
 Clock = Annotated[int, BeforeValidator(_clock)]
 DirectionName = Annotated[Literal["down", "up"], BeforeValidator(lower_case)]
 Times = Annotated[
-    list[Annotated[int, Field(ge=0, le=MAX_CLOCK), BeforeValidator(_whole)]],
-    Field(min_length=2, max_length=MAX_STATIONS, fail_fast=True),
+    list[Annotated[int, Ge(0), Le(MAX_CLOCK), BeforeValidator(_whole)]],
+    Len(2, MAX_STATIONS),
+    FailFast(),
 ]
 
 

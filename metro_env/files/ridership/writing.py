@@ -4,7 +4,8 @@ from datetime import timedelta
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from annotated_types import MaxLen
+from pydantic import FailFast, Field, model_validator
 
 from metro_env.demand import Demand
 from metro_env.errors import InputError
@@ -13,8 +14,8 @@ from metro_env.files.schema import Entry, Name
 from metro_env.files.tables import Cell
 
 _COLUMNS = ("origins", "destinations", "starts", "ends", "passengers")
-_ROWS = Field(max_length=MAX_DEMAND_ROWS, fail_fast=True)
-_Numbers = Annotated[list[Annotated[int, Field(ge=0, le=MAX_CLOCK)]], _ROWS]
+_ROWS = MaxLen(MAX_DEMAND_ROWS)
+_Numbers = Annotated[list[Annotated[int, Field(ge=0, le=MAX_CLOCK)]], _ROWS, FailFast()]
 
 
 class DemandEntry(Entry):
@@ -25,7 +26,7 @@ class DemandEntry(Entry):
     destinations: _Numbers
     starts: _Numbers
     ends: _Numbers
-    passengers: Annotated[list[Annotated[float, Field(ge=0, le=MAX_PASSENGERS)]], _ROWS]
+    passengers: Annotated[list[Annotated[float, Field(ge=0, le=MAX_PASSENGERS)]], _ROWS, FailFast()]
     synthetic: bool = False
     notes: list[str] = Field(default=[])
 
