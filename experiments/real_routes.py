@@ -11,7 +11,7 @@ import json
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -44,15 +44,18 @@ def real_lines(folder: Path, only: Collection[str] = ()) -> Iterator[tuple[str, 
 
 
 def real_routes(folder: Path, only: Collection[str] = ()) -> Iterator[RealRoute]:
-    """``only`` names feeds, or routes as ``feed-route``."""
+    """``only`` names feeds, routes as ``feed-route``, or routes to join as ``feed-one+other``."""
     for feed_name, feed in _feeds(folder):
         if only and not any(f"{name}-".startswith(f"{feed_name}-") for name in only):
             continue
         rail = [route for route in list_routes(feed) if route.rail_kind and route.trips]
         counts = {route.id: route.trips for route in rail} | _profile_counts(feed)
+        asked = [n.removeprefix(f"{feed_name}-") for n in only if n.startswith(f"{feed_name}-")]
+        joined = [name.split("+") for name in asked if "+" in name]
+        found = [(ids, _without_advice(_import(feed, ids, rail[0]), feed)) for ids in joined]
         if only and feed_name not in only:
-            rail = [route for route in rail if f"{feed_name}-{route.id}" in only]
-        for ids, outcome in _imports(feed, rail):
+            rail = [route for route in rail if route.id in asked]
+        for ids, outcome in chain(found, _imports(feed, rail)):
             yield RealRoute(f"{feed_name}-{'+'.join(ids)}", sum(counts[i] for i in ids), outcome)
 
 
@@ -216,7 +219,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("feeds", type=Path)
     parser.add_argument("--time-limit", type=float, default=60, help="seconds for each solve")
     parser.add_argument("--agent", default="graph", help="the method set beside the MILP")
-    parser.add_argument("--only", nargs="+", default=(), help="feeds, or routes as feed-route")
+    parser.add_argument("--only", nargs="+", default=(), help="feeds, feed-route or feed-one+other")
     parser.add_argument("--redo", nargs="+", default=(), help="methods to plan with again")
     parser.add_argument("--out", type=Path, default=RESULTS, help="JSON; the table goes beside it")
     options = parser.parse_args(arguments)

@@ -33,16 +33,14 @@ class FleetGraphs:
         self._depots = self._builder.depots
         self._is_least = [False] * len(self._parts)
         self._can_prove = bool(offered.all())
-        self._informed: set[tuple[int, ...]] = (
-            set()
-        )  # the widths and stocks that have had that taste
+        self._informed: set[tuple[object, ...]] = set()
 
     def improve(self, width: int, done: int) -> bool:
         """One more round, after so many are ``done``. Returns whether a cap was reached."""
-        standings, taste = self._standings, _THRIFTY[done % len(_THRIFTY)]
+        standings = self._standings
         for index, part in enumerate(self._parts):
             if not self._is_least[index]:
-                self._is_least[index] = self._lower(part, self._depots[index], width, taste)
+                self._is_least[index] = self._lower(part, self._depots[index], width, done)
         if all(self._is_least) and self._can_prove:
             standings.vehicles_bound = int(self._lean().sum())
         splits, are_all = self._splits(done)
@@ -56,9 +54,10 @@ class FleetGraphs:
         leanest = self._standings.leanest
         return self._moments.needs(leanest.used if leanest else self._standings.whole_day)
 
-    def _lower(self, part: Part, depots: BoolArray, width: int, taste: Taste) -> bool:
+    def _lower(self, part: Part, depots: BoolArray, width: int, done: int) -> bool:
         """Take vehicles from a part's depots. Returns whether it is proven that no more can go."""
         standings, jump, prices = self._standings, _JUMP, self._ends.prices()
+        failures = 0
         while standings.leanest and not self._ends.is_late():
             needs = self._lean()
             stocks = aim = np.maximum(needs - jump * depots, 0)
@@ -68,6 +67,9 @@ class FleetGraphs:
             if most < 0:
                 return True
             own_width = width if jump == 1 else min(width, _JUMP_WIDTH)
+            taste = self._taste(own_width, stocks, most, done, failures)
+            if taste is None:
+                break
             built = self._builder.build(part, stocks, own_width, taste, prices, most=most, aim=aim)
             added = most + 1
             if built.graph:
@@ -83,9 +85,34 @@ class FleetGraphs:
             if not built.capped and (not stocks[depots].any() or (depots.sum() == 1 and added)):
                 return True
             if jump == 1 and built.graph is None:
-                break
+                if not built.capped:
+                    break
+                failures += 1
             jump = 1 if added else jump
         return False
+
+    def _taste(
+        self, width: int, stocks: IntArray, most: int, done: int, failures: int
+    ) -> Taste | None:
+        """For the next try at a smaller fleet, if there is to be one.
+
+        Where the ends share a graph, a thrifty guess fills it with nodes that are all alike. So
+        later rounds go on with guesses that keep more kinds, and then with the duals.
+        """
+        if not failures:
+            return _THRIFTY[done % len(_THRIFTY)]
+        if not (self.is_joint and done):
+            return None
+        if failures <= _RETRIES:
+            return _FAIR[(done + failures) % len(_FAIR)]
+        # The relaxation knows only of stocks that a path may not add to.
+        return _INFORMED if not most and self._may_inform("fleet", width, stocks) else None
+
+    def _may_inform(self, aim: str, width: int, stocks: IntArray) -> bool:
+        """The duals are slow, so they get one try."""
+        is_new = (aim, width, *stocks) not in self._informed
+        self._informed.add((aim, width, *stocks))
+        return is_new and width >= _INFORMED_WIDTH
 
     def _splits(self, done: int) -> tuple[list[IntArray], bool]:
         """Stocks within the vehicles allowed, and whether every such plan fits one of them."""
@@ -112,8 +139,7 @@ class FleetGraphs:
         prices = self._ends.prices(standings.best.used if done and standings.best else None)
         # Passengers' prices differ too much for a guess. Else the duals wait for a second round.
         is_due = self._ends.problem.prices is not None or done >= (1 if self.is_joint else 2)
-        if is_due and width >= _INFORMED_WIDTH and (width, *stocks) not in self._informed:
-            self._informed.add((width, *stocks))
+        if is_due and self._may_inform("price", width, stocks):
             taste = _INFORMED
         retries = _RETRIES
         while retries >= 0 and not self._ends.is_late():

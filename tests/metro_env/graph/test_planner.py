@@ -145,3 +145,10 @@ def test_reconnecting_can_beat_first_in_first_out():
         )
         gains.append(problem.plan(usual).fleet - problem.plan(best).fleet)
     assert min(gains) == 0 < max(gains)
+
+
+def test_a_shared_graph_tries_other_rankings_before_it_gives_up_a_vehicle():
+    """At this width, the thrifty ranking alone ends at 33."""
+    family = FAMILIES["one-depot"].changed({"trains": [120, 200], "objective": "fleet"})
+    line = generate_line(12, family)
+    assert planned(line, width=8)[0].fleet == planned(line, width=200)[0].fleet == 32
