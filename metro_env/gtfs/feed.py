@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
+from unicodedata import normalize
 
 from metro_env.errors import InputError
 from metro_env.gtfs.services import Calendar, day_name
@@ -195,7 +196,7 @@ class Feed:
 
 def _place(lat: str, lon: str) -> tuple[float, float] | None:
     try:
-        place = float(lat), float(lon)
+        place = float(normalize("NFKC", lat)), float(normalize("NFKC", lon))
     except ValueError:
         return None
     return place if abs(place[0]) <= 90 and abs(place[1]) <= 180 and any(place) else None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from metro_env.errors import InputError
 from metro_env.gtfs.tables import FeedTables
-from metro_env.messages import at
+from metro_env.messages import at, listed
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _DAYS_SEARCHED = 400  # of each service; some feeds run to 2099
@@ -54,7 +54,10 @@ class Calendar:
         """
         trips = self._trips_by_date(chosen)
         if not trips:
-            raise InputError("calendar.txt and calendar_dates.txt give no day with trips; add one")
+            raise InputError(
+                "calendar.txt and calendar_dates.txt give no day with trips, whose service_id is "
+                f"{listed(map(repr, chosen), 5)}; add one"
+            )
         dates = [date for date in trips if date.weekday() < 5] or list(trips)
         for counts in (trips, self._trips_by_date(others)):
             alike = Counter(counts[date] for date in dates)

@@ -140,3 +140,15 @@ def test_blocks_on_only_some_trips_make_no_plan(imported):
     result = imported([*there_and_back("1"), trip("d2", "ABCD", "7:00")])
     assert result.operator_plan is None
     assert "have no block_id" in result.notes[-1]
+
+
+def test_coordinates_may_be_typed_in_full_width(tmp_path):
+    feed = write_feed(tmp_path, there_and_back())
+    replace_in(feed / "stops.txt", "50.000", "\uff15\uff10\uff0e\uff10")
+    assert import_gtfs(feed, "R").line.stations[0].lat == 50
+
+
+def test_a_service_that_no_calendar_has_is_named(tmp_path):
+    trips = [trip("d1", "ABCD", "6:00", service="Wkdy"), trip("u1", "DCBA", "6:10", service="Wkdy")]
+    with pytest.raises(InputError, match="no day with trips, whose service_id is 'Wkdy'"):
+        import_gtfs(write_feed(tmp_path, trips), "R")
