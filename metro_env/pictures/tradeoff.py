@@ -132,5 +132,7 @@ def _draw_points(axes: "Axes", plans: list[Plan], values: list[float]) -> None:
         own = [xy for xy, p in zip(points, plans, strict=True) if (p.status == "optimal") == proven]
         if own:
             axes.plot(*zip(*own, strict=True), "o", color=color, mfc=fill, label=label)
+    # A label leans away from the curve.
+    offset, side = ((3, 6), "left") if min(points)[1] > max(points)[1] else ((-3, 7), "center")
     for point in points[:: 1 + (len(plans) - 1) // _MOST_LABELS]:
-        axes.annotate(f"{point[1]:,.0f}", point, (-3, 7), textcoords="offset points", ha="center")
+        axes.annotate(f"{point[1]:,.0f}", point, offset, textcoords="offset points", ha=side)

@@ -29,6 +29,12 @@ class Stretch(NamedTuple):
     planned: Service
     scheduled: Service  # if every train ran full-length
 
+    @property
+    def name(self) -> str:
+        return (
+            f"Round from {self.entry}" if self.entry == self.exit else f"{self.entry} → {self.exit}"
+        )
+
 
 class StationWait(NamedTuple):
     """The day's longest, in one direction."""
