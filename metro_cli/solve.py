@@ -5,7 +5,7 @@ import typer
 
 from agents.methods.table import DEFAULT_METHOD, names_where
 from metro_cli import options
-from metro_cli.finishing import finish, place_for
+from metro_cli.finishing import finish, place_for, warn
 from metro_cli.output import note, print_json, status_line
 from metro_cli.ridership import Ridership, takes_ridership
 
@@ -87,6 +87,8 @@ def command(
         out = place_for(out, [result])
         result.plan.save(out)
         note(f"Wrote {out}")
+        if out.suffix.lower() in (".html", ".png", ".svg", ".pdf", ".csv", ".xlsx"):
+            warn([f"{out} is JSON, like every plan; give it to metro report or export-tables"])
     finish([result])
 
 

@@ -33,6 +33,12 @@ def test_a_solved_plan_checks_with_the_same_counts(metro, line):
     )
 
 
+def test_a_plan_that_is_named_like_a_page_is_warned_of(metro, line):
+    code, _, err = metro("solve", line, "-m", "greedy", "--out", "plan.html")
+    assert (code, "plan.html is JSON" in err) == (0, True)
+    assert load_plan("plan.html").method == "greedy"
+
+
 def test_table_7_is_accepted(metro):
     code, out, _ = metro("check", "shanghai-line8", DATA / "table7-plan.json")
     assert code == 0
