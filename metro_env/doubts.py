@@ -133,7 +133,7 @@ def _odd_times(line: Line) -> Iterator[str]:
 
 
 def _far_from_usual(trains: IntArray, seconds: IntArray) -> Iterator[tuple[int, int, int]]:
-    if len(trains) > 2:
+    if len(trains) > 2 and np.ptp(seconds) >= min(_FAR_SECONDS, _QUICK_SECONDS):
         usual = int(np.median(seconds))
         is_far = (seconds > _FAR_TIMES * usual) & (seconds >= usual + _FAR_SECONDS)
         is_far |= (seconds < _QUICK_SHARE * usual) & (seconds <= usual - _QUICK_SECONDS)

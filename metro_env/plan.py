@@ -157,7 +157,7 @@ class Plan:
     def full_length(self) -> int:
         return int(self.is_full_length.sum())
 
-    @property
+    @cached_property
     def train_minutes_lost(self) -> float:
         """The running time that shortened trains leave out."""
         times, trains = self.timetable, np.arange(self.trains)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BAR = 0.4  # of a station's row
+_PALE = 0.22
 
 
 class Mark(NamedTuple):
@@ -33,8 +34,8 @@ def save_whatif(
     names = [label_text(line.stations[site].name, 36) for site in sites]
     with new_figure(11, 2.2 + 0.26 * len(sites), [line.name, *names]) as figure:
         saving, losing = figure.subplots(1, 2, sharey=True)
-        for mark in (mark for mark in marks if len(mark.turnbacks) == 1):
-            _draw_mark(saving, losing, mark, sites.index(mark.turnbacks[0][0]), base_loss)
+        singles = [mark for mark in marks if len(mark.turnbacks) == 1]
+        _draw_marks(saving, losing, singles, sites, base_loss)
         has = [
             " · ".join([name, *line.stations[s].turns_to])
             for name, s in zip(names, sites, strict=True)
@@ -45,9 +46,7 @@ def save_whatif(
                 color=COLORS["ink"], fontweight="bold" if line.stations[site].turns_to else "normal"
             )
         saving.set_ylim(len(sites) - 0.4, -0.6)
-        saving.set_xlim(
-            0, max([1, *(mark.saved for mark in marks if len(mark.turnbacks) == 1)]) * 1.2
-        )
+        saving.set_xlim(0, max([1, *(mark.saved for mark in singles)]) * 1.2)
         saving.locator_params("x", integer=True)
         unit = "Passenger minutes" if line.demand else "Train-minutes"
         synthetic = " (synthetic demand)" * bool(line.demand and line.demand.synthetic)
@@ -66,23 +65,28 @@ def save_whatif(
         save_figure(figure, path, dpi=125)
 
 
-def _draw_mark(saving: "Axes", losing: "Axes", mark: Mark, row: int, base_loss: float) -> None:
-    direction = mark.turnbacks[0][1]
-    height = row + (_BAR / 2 if direction == "up" else -_BAR / 2)
-    for axes, value in ((saving, mark.saved), (losing, mark.loss - base_loss)):
-        axes.barh(
-            height, value, _BAR, color=COLORS[direction], alpha=0.22 if mark.cancels_trains else 1
-        )
-    if mark.row:
-        saving.annotate(
-            f"leads: row {mark.row}",
-            (mark.saved, height),
-            (4, 0),
-            textcoords="offset points",
-            va="center",
-            fontsize=8,
-            weight="bold",
-        )
+def _draw_marks(
+    saving: "Axes", losing: "Axes", marks: Sequence[Mark], sites: list[int], base_loss: float
+) -> None:
+    places = [mark.turnbacks[0] for mark in marks]
+    heights = [sites.index(site) + _BAR / (2 if way == "up" else -2) for site, way in places]
+    colors = [
+        (COLORS[way], _PALE if mark.cancels_trains else 1.0)
+        for mark, (_, way) in zip(marks, places, strict=True)
+    ]
+    saving.barh(heights, [mark.saved for mark in marks], _BAR, color=colors or None)
+    losing.barh(heights, [mark.loss - base_loss for mark in marks], _BAR, color=colors or None)
+    for mark, height in zip(marks, heights, strict=True):
+        if mark.row:
+            saving.annotate(
+                f"leads: row {mark.row}",
+                (mark.saved, height),
+                (4, 0),
+                textcoords="offset points",
+                va="center",
+                fontsize=8,
+                weight="bold",
+            )
 
 
 def _legend() -> list[object]:
@@ -90,6 +94,6 @@ def _legend() -> list[object]:
 
     ways = [Patch(color=COLORS[way], label=f"Vehicles leave {way}") for way in DIRECTIONS]
     pale = Patch(
-        color=COLORS["muted"], alpha=0.22, label="Pale: turned trains lose over half their run"
+        color=COLORS["muted"], alpha=_PALE, label="Pale: turned trains lose over half their run"
     )
     return [*ways, pale]
