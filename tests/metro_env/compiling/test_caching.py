@@ -49,3 +49,14 @@ def test_with_no_folder_to_write_in_it_still_runs(package):
     nowhere = str(package / "__pycache__" / "home")
     answer, said = run(package, HOME=nowhere, XDG_CACHE_HOME=nowhere)
     assert (answer, "NUMBA_CACHE_DIR" in said) == (1, True)
+
+
+def test_the_garbage_collector_runs_again_after_compiling_even_if_that_fails(package):
+    (package / "inner.py").write_text(INNER.format("unknown"))
+    (package / "outer.py").write_text(
+        OUTER.replace("def answer", "def broken")
+        + "import contextlib, gc\n"
+        + "with contextlib.suppress(Exception): broken()\n"
+        + "def answer(): return int(gc.isenabled() and not broken.signatures)\n"
+    )
+    assert run(package)[0] == 1
