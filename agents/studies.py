@@ -25,7 +25,7 @@ COMPARED = tuple(method.name for method in METHODS.values() if method.is_compare
 
 def compare(
     line: Line | str | PathLike[str],
-    methods: Sequence[str] = COMPARED,
+    methods: Sequence[str] | None = None,
     *,
     objective: Objective | None = None,
     max_shift: int = 0,
@@ -39,6 +39,9 @@ def compare(
     line = asked_line(line, objective, demand, minimise)
     if time_limit is not None:
         require_time_limit(time_limit)
+    if methods is None:
+        has_own = not max_shift and line.operator_vehicles and check(operator_plan(line)).valid
+        methods = ("operator", *COMPARED) if has_own else COMPARED
     require_methods(methods)
     request = Request(time_limit=time_limit, seed=seed, progress=progress)
     results: list[Result] = []
@@ -48,8 +51,6 @@ def compare(
         joint = jointly(line, milp, replace(request, progress=_labelled(progress, milp)), max_shift)
         results = [on_retimed(joint.plan, m, request) for m in methods if m not in milps]
         return results + [joint] * (milp in methods)
-    if methods is COMPARED and line.operator_vehicles and check(operator_plan(line)).valid:
-        methods = ("operator", *methods)
     for method in methods:
         own = replace(
             request,

@@ -12,7 +12,8 @@ from metro_env import generate_incidents, generate_line
 from metro_env.day import SPARE_PRICE
 from metro_env.envs.dispatch import quick_plan
 from metro_env.generator import FIRST_TRAINING_SEED
-from metro_env.operations.days import run_by_rule
+from metro_env.operations.days import run_day
+from metro_env.operations.pilots import pilot_of
 from metro_env.operations.rule import Thresholds
 from metro_env.operations.scenarios import BadDay, Scenario
 from metro_env.operations.tuned import TUNED
@@ -36,12 +37,12 @@ def training_days(lines: int, days: int) -> list[BadDay]:
 
 def running_cost(days: list[BadDay], limits: Thresholds) -> float:
     """By the simulator's own count of waiting, which takes a third of the time of the true cost."""
-    clocks = [run_by_rule(day, limits).sim.state.clock[0] for day in days]
+    clocks = [run_day(day, pilot_of(limits)).sim.state.clock[0] for day in days]
     return float(np.mean([each["seconds"] / 60 + SPARE_PRICE * each["spares"] for each in clocks]))
 
 
 def true_cost(days: list[BadDay], limits: Thresholds | None) -> float:
-    ran = (day.scenario.day_of(run_by_rule(day, limits), day.incidents) for day in days)
+    ran = (day.scenario.day_of(run_day(day, pilot_of(limits)), day.incidents) for day in days)
     return float(np.mean([day.cost for day in ran]))
 
 

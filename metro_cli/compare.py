@@ -33,7 +33,7 @@ def command(
     as_json: options.JsonOption = False,
 ) -> None:
     """Plan one line with every method, as a table and a report."""
-    from agents.studies import COMPARED, compare
+    from agents.studies import compare
     from metro_cli.paths import require_writable
     from metro_cli.summaries import print_results
     from metro_env import load_line
@@ -47,7 +47,7 @@ def command(
     with status_line() as progress:
         results = compare(
             ridership.put_on(load_line(line)),
-            method or COMPARED,
+            method or None,
             objective=options.objective_of(objective),
             minimise=options.minimise_of(minimise),
             max_shift=max_shift,

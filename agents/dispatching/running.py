@@ -6,16 +6,17 @@ from typing import NamedTuple
 
 from agents.dispatching.dispatchers import Follow, Rule
 from agents.policies.episode import play_episode
+from agents.policies.learned import LearnedPolicy
 from agents.policies.protocol import Policy
 from exact.checker import check_day
 from metro_env.day import Day
+from metro_env.engine.features import DISPATCH_V0
 from metro_env.envs.dispatch import MetroDispatchEnv
 from metro_env.errors import InvalidPlanError
-from metro_env.operations.days import run_by_rule
+from metro_env.operations.days import run_day
+from metro_env.operations.pilots import Pilot, pilot_of
 from metro_env.operations.scenarios import BadDay
 from metro_env.operations.tuned import TUNED
-
-_COMPILED = {Follow: None, Rule: TUNED}  # they need no call from Python at each decision
 
 
 class Ran(NamedTuple):
@@ -48,8 +49,8 @@ def play_day(policy: Policy, bad_day: BadDay) -> Ran:
     """Its time leaves out the count of journeys afterwards, which is no part of dispatching."""
     (scenario, incidents), masked = bad_day, 0
     began = time.perf_counter() - scenario.scoring_seconds
-    if type(policy) in _COMPILED:
-        day = scenario.day_of(run_by_rule(bad_day, _COMPILED[type(policy)]), incidents)
+    if pilot := _pilot(policy):
+        day = scenario.day_of(run_day(bad_day, pilot), incidents)
     else:
         env = MetroDispatchEnv(plan=scenario, incidents=incidents)
         observation, _ = env.reset()
@@ -65,3 +66,12 @@ def checked_day(policy: Policy, bad_day: BadDay) -> Ran:
             f"the simulator broke a rule, which is a fault in metro-env: {violation}"
         )
     return ran
+
+
+def _pilot(policy: Policy) -> Pilot | None:
+    """For those that need no call from Python at each decision. A subclass may act otherwise."""
+    if type(policy) in (Follow, Rule):
+        return pilot_of(TUNED if isinstance(policy, Rule) else None)
+    if type(policy) is LearnedPolicy and policy.layout == DISPATCH_V0 and not policy.samples:
+        return pilot_of(policy.actor)
+    return None

@@ -19,7 +19,7 @@ from metro_env.files.plan_file import load_plan
 from metro_env.generator import generate_demand, generate_incidents
 from metro_env.incidents import Incidents
 from metro_env.line import Line
-from metro_env.operations.scenarios import BadDay, Scenario
+from metro_env.operations.scenarios import BadDay, Scenario, with_demand
 from metro_env.passengers import count_journeys
 from metro_env.plan import Plan
 from metro_env.report.render import distinct
@@ -144,7 +144,7 @@ def _with_one_demand(plans: Sequence[Plan], names: Sequence[str]) -> list[Plan]:
                 "befall both; simulate them one at a time"
             )
     demand = next((p.line.demand for p in plans if p.line.demand), None) or generate_demand(first)
-    return [replace(plan, line=replace(plan.line, demand=demand)) for plan in plans]
+    return [with_demand(plan, demand) for plan in plans]
 
 
 def _calm_minutes(plan: Plan) -> float:

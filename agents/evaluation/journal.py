@@ -4,6 +4,7 @@ import hashlib
 import json
 from contextlib import suppress
 from dataclasses import asdict
+from functools import lru_cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from metro_env.files.line_data import line_data
 from metro_env.files.plan_file import plan_text
 
 FORMAT = 1
+_plan_text = lru_cache(maxsize=1)(plan_text)  # one plan's days make many tasks
 
 
 class Journal:
@@ -28,16 +30,17 @@ class Journal:
         self._version = version("metro-env")
         if path is not None and path.is_file():
             for text in path.read_bytes().splitlines():
-                with suppress(
-                    ValueError, KeyError, TypeError, AttributeError
-                ):  # a line that a kill cut short
+                # A kill may have cut a line short.
+                with suppress(ValueError, KeyError, TypeError, AttributeError):
                     self._read(json.loads(text))
 
     def key(self, task: Task) -> str:
         entrant = task.entrant
-        parts: list[object] = [self._version, entrant.label, entrant.digest, line_data(task.line)]
+        parts: list[object] = [self._version, entrant.label, entrant.digest]
         if task.plan:
-            parts += [plan_text(task.plan), list(map(incident_data, task.days))]
+            parts += [_plan_text(task.plan), list(map(incident_data, task.days))]
+        else:
+            parts.append(line_data(task.line))
         text = json.dumps([*parts, task.time_limit, task.seed])
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 

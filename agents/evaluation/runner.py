@@ -21,6 +21,7 @@ from metro_env.generator import generate_demand
 from metro_env.goal import with_objective
 from metro_env.line import Line, Objective
 from metro_env.messages import unknown
+from metro_env.operations.scenarios import with_demand
 
 DEFAULT_SUITES = {"shortening": "test-v1", "dispatch": "dispatch-test-v1"}
 _OWN_DAYS = 20  # for each of a user's lines
@@ -93,10 +94,8 @@ def evaluate(  # type: ignore[misc]
 
 
 def _with_days(line: Line, seed: int) -> Case:
-    plan = solve(line, "graph").plan
-    line = replace(line, demand=line.demand or generate_demand(line))
-    days = days_for(line, None, _OWN_DAYS, seed, None)
-    return Case(line, plan=replace(plan, line=line), days=days)
+    plan = with_demand(solve(line, "graph").plan, line.demand or generate_demand(line))
+    return Case(plan.line, plan=plan, days=days_for(line, None, _OWN_DAYS, seed, None))
 
 
 def _suite_cases(suite: str, family: str | None, task: Job) -> list[Case]:

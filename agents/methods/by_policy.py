@@ -22,7 +22,7 @@ from metro_env.line import Depot, Line
 
 def play_policy(line: Line, method: MethodOrPolicy, request: Request) -> Result:
     policy, name = policy_and_name(method, request.seed)
-    interrupted = warm_up(mode=mode_of(policy), passengers=line.demand is not None)
+    interrupted = warm_up(line, policy)
     began = time.monotonic()
     is_playable = depot_obstacle(line, depot_table(line)) is None
     course = Course(

@@ -27,7 +27,7 @@ class GraphRun:
     def __init__(
         self, line: Line, request: Request, spent: float = 0.0, width: int = WIDTH
     ) -> None:
-        self.interrupted = warm_up(graph=True, passengers=line.demand is not None)
+        self.interrupted = warm_up(line)
         self.warnings: tuple[str, ...] = ()
         self._began = time.monotonic() - spent
         self._line, self._request, start = line, request, request.start

@@ -38,7 +38,7 @@ def _cost_of_longest_turnaround(result: Result) -> Iterator[str]:
     from agents.methods.warm_up import warm_up  # late: they load Numba
     from metro_env.graph.planner import Planner
 
-    if result.interrupted or warm_up(graph=True):
+    if result.interrupted or warm_up(line):
         return
     problem = Problem(_with_long_stands(line), full_length_only=result.full_length_only)
     planner, deadline = Planner(problem), time.monotonic() + _SECONDS

@@ -2,6 +2,10 @@
 
 from functools import cache
 
+import numpy as np
+
+from agents.policies.learned import LearnedPolicy
+from agents.policies.protocol import Policy, mode_of
 from metro_env.compiling.interrupts import interrupt_deferred
 from metro_env.engine.courses import Mode
 from metro_env.envs.single import MetroEnv
@@ -9,21 +13,27 @@ from metro_env.files.line_file import load_line
 from metro_env.generator import Family, generate_demand, generate_line
 from metro_env.goal import with_objective, with_passengers
 from metro_env.graph.planner import Planner
+from metro_env.line import Line, Objective
 from metro_env.passengers import count_journeys
 from metro_env.passengers.problems import priced_problem
 from metro_env.problem import Problem
 
 
-def warm_up(*, mode: Mode | None = None, graph: bool = False, passengers: bool = False) -> bool:
-    """Returns whether Ctrl-C was pressed meanwhile. A first plan is then still to be had."""
+def warm_up(line: Line, policy: Policy | None = None) -> bool:
+    """For the policy, or else for the graph.
+
+    Returns whether Ctrl-C was pressed meanwhile. A first plan is then still to be had.
+    """
     try:
         with interrupt_deferred():
-            if graph or (mode and mode.needs_graph):
-                _load_graph()
-            if passengers:
+            if policy is None or mode_of(policy).needs_graph:
+                _load_graph(line.objective)
+            if line.demand:
                 _load_passengers()
-            if mode:
-                _load_engine(mode)
+            if policy is not None:
+                _load_engine(mode_of(policy))
+            if isinstance(policy, LearnedPolicy):
+                policy.logits(np.zeros(policy.layout.size, np.float32), 1)
     except KeyboardInterrupt:
         return True
     return False
@@ -37,8 +47,8 @@ def _load_engine(mode: Mode) -> None:
 
 
 @cache
-def _load_graph() -> None:
-    Planner(Problem(with_objective(load_line("shanghai-line8"), "fleet"))).plan()
+def _load_graph(objective: Objective) -> None:
+    Planner(Problem(with_objective(load_line("shanghai-line8"), objective))).plan()
 
 
 @cache

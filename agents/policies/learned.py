@@ -1,4 +1,4 @@
-"""A trained policy in NumPy, and its two files. Planning with it needs no torch."""
+"""A trained policy, and its two files. Planning with it needs no torch."""
 
 import json
 from collections.abc import Mapping
@@ -8,10 +8,10 @@ from os import PathLike
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
+from metro_env.engine.actor import Reals, Weights, actor_of, layer_shapes, memory_for, scores_of
 from metro_env.engine.features import (
     DISPATCH_V0,
     GUIDED_V1,
@@ -30,16 +30,6 @@ SHIPPED = Path(__file__).parent.parent / "weights"  # a folder for each name
 WEIGHTS_FILE, CARD_FILE = "policy.safetensors", "policy.json"
 _TRAINED_ON = (SHORTENING_V0, RAW_V1, GUIDED_V1, DISPATCH_V0)
 
-Weights = Mapping[str, NDArray[np.float32]]
-
-
-def layer_shapes(layout: Layout, width: int, depth: int) -> dict[str, tuple[int, int]]:
-    """(outputs, inputs) of each layer of the network, which has ``depth`` residual blocks."""
-    shapes = {"embed": (width, layout.features)}
-    shapes |= {"day": (width, layout.day), "join": (width, width)} if layout.day else {}
-    names = ("encode", *(f"block{index}" for index in range(depth)), "own", "context")
-    return shapes | dict.fromkeys(names, (width, width)) | {"score": (1, width)}
-
 
 class LearnedPolicy:
     """One network scores every legal action, beside the mean of them all.
@@ -57,11 +47,8 @@ class LearnedPolicy:
         self.weights, self.layout = weights, layout
         self.environment, self.guide = layout.environment, layout.guide
         self.width, self.depth = _width_and_depth(weights)
-        self._rng, self._temperature = rng, temperature
-        self._layers = {
-            name: (np.ascontiguousarray(weights[f"{name}.weight"].T), weights[f"{name}.bias"])
-            for name in layer_shapes(layout, self.width, self.depth)
-        }
+        self._rng, self._temperature, self.samples = rng, temperature, rng is not None
+        self.actor = actor_of(weights, layout, self.width, self.depth)
 
     @classmethod
     def load(cls, folder: str | PathLike[str] = SHIPPED / "ppo-v0") -> "LearnedPolicy":
@@ -77,35 +64,28 @@ class LearnedPolicy:
         card = {"format": FORMAT, "observation_version": self.layout.version, "guide": self.guide}
         write_text(folder / CARD_FILE, json.dumps(card | dict(about), indent=2) + "\n")
 
-    def logits(self, observation: Observation, legal: int | IntArray) -> NDArray[np.float32]:
+    def logits(self, observation: Observation, legal: int | IntArray) -> Reals:
         """Of these actions, or of so many from the first."""
-        layout, through = self.layout, self._through
-        rows = observation[: len(observation) - layout.day].reshape(-1, layout.features)
-        hidden = through(
-            "embed", rows.take(legal, 0) if isinstance(legal, np.ndarray) else rows[:legal]
+        actions = (len(observation) - self.layout.day) // self.layout.features
+        return self._logits(
+            observation, np.arange(actions)[legal if np.ndim(legal) else slice(legal)]
         )
-        if layout.day:
-            hidden += through("join", np.maximum(through("day", observation[-layout.day :]), 0))
-        hidden = np.maximum(through("encode", np.maximum(hidden, 0)), 0)
-        for index in range(self.depth):
-            hidden += np.maximum(through(f"block{index}", hidden), 0)
-        hidden = through("own", hidden) + through("context", hidden.sum(axis=0) / len(hidden))
-        return through("score", np.maximum(hidden, 0))[:, 0]
 
     def act(self, observation: Observation, mask: BoolArray) -> int:
         if len(observation) != self.layout._replace(actions=len(mask)).size:
             option = ", with guide=True" * self.guide
             raise InputError(f"this policy needs observations of {self.environment}{option}")
         legal = np.asarray(mask).nonzero()[0]
-        logits = self.logits(observation, legal)
+        logits = self._logits(observation, legal)
         if self._rng is None:
             return int(legal[logits.argmax()])
         return int(legal[(logits + self._rng.gumbel(0, self._temperature, len(legal))).argmax()])
 
-    def _through(self, layer: str, inputs: NDArray[np.float32]) -> NDArray[np.float32]:
-        weight, bias = self._layers[layer]
-        outputs: NDArray[np.float32] = inputs.dot(weight) + bias
-        return outputs
+    def _logits(self, observation: Observation, legal: IntArray) -> Reals:
+        """The observation must have a row for each, as compiled code checks no bounds."""
+        memory = memory_for(self.actor, len(legal))
+        scores_of(self.actor, np.require(observation, np.float32, ("C", "W")), legal, memory)
+        return memory[0, : len(legal)]
 
 
 class _Ppo(LearnedPolicy):

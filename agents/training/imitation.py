@@ -12,9 +12,9 @@ from agents.training.network import ActionScoringPolicy
 from agents.training.teachers import NEVER, Teacher
 from metro_env.engine.slots import Slots
 from metro_env.graph.layers import FloatArray
-from metro_env.timetable import IntArray
+from metro_env.timetable import BoolArray, IntArray
 
-_MEMORY, _LESSON = 500_000, 512  # states kept, and states in one update
+_AT_ONCE = 512  # states in one update
 _TEMPERATURE = 0.5
 _RATE, _DECAY = 2e-3, 0.1
 
@@ -32,7 +32,7 @@ class _Memory:
         self.added += len(regrets)
 
     def sample(self) -> tuple[Tensor, Tensor]:
-        places = torch.randint(min(self.added, len(self._regrets)), (_LESSON,))
+        places = torch.randint(min(self.added, len(self._regrets)), (_AT_ONCE,))
         return self._observations.index_select(0, places), self._regrets.index_select(0, places)
 
 
@@ -42,34 +42,38 @@ def imitate(
     """Train over ``steps`` of a stage that began at 0. Yields the infos of each batch step."""
     rng, count = np.random.default_rng(int(torch.randint(1 << 31, ()))), env.num_envs
     observations, owed = np.asarray(env.reset()), 0.0
-    size = min(_MEMORY, len(steps) + count)
+    size = min(teacher.memory, len(steps) + count)
     memory = _Memory(size, observations.shape[1], (teacher.parts, games.actions))
     for step in steps[::count]:
-        done, regrets = step / steps.stop, games.regrets()
-        labels, seen = teacher.labels(regrets), torch.from_numpy(observations)
+        done, masks, seen = step / steps.stop, games.masks(), torch.from_numpy(observations)
         with torch.no_grad():
-            logits = _logits(policy, seen, torch.from_numpy(np.isfinite(regrets)))
-        kept = teacher.kept(labels, logits.softmax(dim=1).numpy(), rng)
-        memory.add(seen[kept], torch.from_numpy(labels[kept]).float())
-        stepped = env.step(_actions(rng, logits.numpy(), regrets, done, teacher.straying))
-        observations, owed = np.asarray(stepped[0]), owed + teacher.lessons_a_step * count
-        while owed >= _LESSON and memory.added:
-            owed -= _LESSON
+            logits = _logits(policy, seen, torch.from_numpy(masks))
+        slots, labels, advice = teacher.lesson(observations, logits.softmax(1).numpy(), done, rng)
+        memory.add(seen[slots], torch.from_numpy(labels).float())
+        stepped = env.step(_actions(rng, logits.numpy(), masks, advice, done, teacher.straying))
+        observations, owed = np.asarray(stepped[0]), owed + teacher.repeats * count
+        while owed >= _AT_ONCE and memory.added:
+            owed -= _AT_ONCE
             _learn(policy, *memory.sample(), teacher, _RATE * min(1, 0.05 + 30 * done) * (1 - done))
         yield stepped[3]
 
 
 def _actions(
-    rng: np.random.Generator, logits: FloatArray, regrets: FloatArray, done: float, straying: float
+    rng: np.random.Generator,
+    logits: FloatArray,
+    masks: BoolArray,
+    advice: IntArray,
+    done: float,
+    straying: float,
 ) -> IntArray:
     """The teacher plays every episode at first, and soon half of them."""
-    count = len(regrets)
+    count = len(masks)
     own = (logits + rng.gumbel(0, _TEMPERATURE, logits.shape)).argmax(axis=1)
     is_taught = np.arange(count) < count * max(0.5, 1 - 5 * done)
     strays = rng.random(count) < straying * (np.arange(count) % 2)
-    legal_so_far = np.isfinite(regrets).cumsum(axis=1)
+    legal_so_far = masks.cumsum(axis=1)
     any_legal = (legal_so_far <= rng.integers(legal_so_far[:, -1])[:, None]).sum(axis=1)
-    usual = np.where(is_taught, regrets.argmin(axis=1), own)
+    usual = np.where(is_taught, advice, own)
     actions: IntArray = np.where(strays, any_legal, usual)
     return actions
 

@@ -1,4 +1,4 @@
-"""The policy network in torch. ``agents.policies.learned`` is the same actor in NumPy."""
+"""The policy network in torch. ``metro_env.engine.actor`` is the same actor, compiled."""
 
 from typing import Any, NamedTuple, Self
 
@@ -8,7 +8,8 @@ from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.common.utils import get_device
 from torch import Tensor, nn
 
-from agents.policies.learned import LearnedPolicy, Weights, layer_shapes
+from agents.policies.learned import LearnedPolicy
+from metro_env.engine.actor import Weights, layer_shapes
 from metro_env.engine.features import LAYOUTS, SHORTENING_V0, Layout
 from metro_env.errors import InputError
 

@@ -1,35 +1,46 @@
 """What imitation learns from an environment's regrets, for each kind of task."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import torch
+from numpy.random import Generator
 from torch import Tensor
 
+from agents.training.network import ActionScoringPolicy
 from agents.training.rewards import vehicles_and_trains
+from metro_env.engine.features import Observation, day_features
 from metro_env.engine.games import Games
 from metro_env.graph.layers import FloatArray
+from metro_env.operations.days import Days
+from metro_env.operations.pilots import pilot_of
+from metro_env.operations.records import PULL_IN, RUN_ON, SPARE, TURN
+from metro_env.operations.tuned import TUNED
 from metro_env.timetable import IntArray
 
 NEVER = -1e4  # the logit of a masked action
 
 
+class Lesson(NamedTuple):
+    slots: IntArray  # the states to learn from
+    labels: FloatArray  # (those, parts, actions); the first part is infinite where masked
+    advice: IntArray  # an action for every slot
+
+
 class Teacher(Protocol):
-    lessons_a_step: float  # states learned from, for each state visited
+    repeats: float  # states learned from, for each state visited
+    memory: int  # the latest states, which are kept to learn from
     straying: float  # random actions in every other episode, so that it learns to recover
     parts: int
 
-    def labels(self, regrets: FloatArray) -> FloatArray:
-        """(states, parts, actions). The first part is infinite where an action is masked."""
-
-    def kept(self, labels: FloatArray, chances: FloatArray, rng: np.random.Generator) -> IntArray:
-        """The states to learn from."""
+    def lesson(self, seen: Observation, chances: FloatArray, done: float, rng: Generator) -> Lesson:
+        """From the learner's chances of each action, when this share of the stage is done."""
 
     def loss(self, logits: Tensor, labels: Tensor) -> Tensor: ...
 
 
 class GraphTeacher:
-    lessons_a_step, straying, parts = 0.6, 0.06, 2
+    repeats, memory, straying, parts = 0.6, 500_000, 0.06, 2
     # A vehicle is at stake in few states. All are kept in which the learner might lose it.
     _AT_RISK, _OTHERS_KEPT = 0.01, 0.15
     _VEHICLE_WEIGHT = 3.0
@@ -37,16 +48,15 @@ class GraphTeacher:
     def __init__(self, games: Games, softness: float) -> None:
         self._games, self._softness = games, softness
 
-    def labels(self, regrets: FloatArray) -> FloatArray:
+    def lesson(self, seen: Observation, chances: FloatArray, done: float, rng: Generator) -> Lesson:
+        regrets = self._games.regrets()
         masks = np.isfinite(regrets)
         parts = vehicles_and_trains(np.where(masks, regrets, 0), self._games.trains[:, None])
         parts[0][~masks] = np.inf
-        return np.stack(parts, axis=1)
-
-    def kept(self, labels: FloatArray, chances: FloatArray, rng: np.random.Generator) -> IntArray:
-        risk = (chances * (labels[:, 0] > 0)).sum(axis=1)
+        risk = (chances * (parts[0] > 0)).sum(axis=1)
         risk *= self._games.reports["is_exact"]  # or it would dwell on the teacher's guesses
-        return np.flatnonzero((risk > self._AT_RISK) | (rng.random(len(risk)) < self._OTHERS_KEPT))
+        kept = np.flatnonzero((risk > self._AT_RISK) | (rng.random(len(risk)) < self._OTHERS_KEPT))
+        return Lesson(kept, np.stack(parts, axis=1)[kept], regrets.argmin(axis=1))
 
     def loss(self, logits: Tensor, labels: Tensor) -> Tensor:
         """Put all the weight on actions that lose no vehicle, and share it by the trains lost."""
@@ -57,16 +67,33 @@ class GraphTeacher:
 
 
 class RolloutTeacher:
-    """A rollout takes as long as hundreds of lessons, so each state is learned many times."""
+    """Policy iteration: each order is tried, and the learner itself plays on from it.
 
-    lessons_a_step, straying, parts = 16.0, 0.01, 1
-    _MINUTES, _MOST = 200.0, 20.0  # the loss's unit, and the most that one pair weighs in it
+    A rollout takes as long as hundreds of lessons, and the states of one day are much alike. So
+    few are labelled, and each of those is learned many times.
+    """
 
-    def labels(self, regrets: FloatArray) -> FloatArray:
-        return regrets[:, None] / self._MINUTES
+    repeats, memory, straying, parts = 1.5, 70_000, 0.005, 1
+    _MINUTES, _MOST = 200.0, 4.0  # the loss's unit, and the most that one pair weighs in it
+    # What an order does to a vehicle's duty lasts for hours.
+    _HORIZONS = np.array([3 * 3600, 9 * 1800, 6 * 3600])
+    _RULE_UNTIL = 0.12  # of the stage, while the learner is still the worse pilot
+    _WEIGHTY, _OTHERS = 0.25, 0.07  # the chances of a label, if more than a hold is on offer or not
 
-    def kept(self, labels: FloatArray, chances: FloatArray, rng: np.random.Generator) -> IntArray:
-        return np.arange(len(labels))
+    def __init__(self, days: Days, learner: ActionScoringPolicy) -> None:
+        self._days, self._learner = days, learner
+
+    def lesson(self, seen: Observation, chances: FloatArray, done: float, rng: Generator) -> Lesson:
+        is_weighty = self._days.masks()[:, [TURN, RUN_ON, PULL_IN, SPARE]].any(axis=1)
+        doubt = 1 - chances.max(axis=1)
+        wanted = np.where(is_weighty, self._WEIGHTY, self._OTHERS) * (0.4 + 2 * doubt)
+        # In a chaos one rollout says least, and takes longest.
+        slots = np.flatnonzero(
+            rng.random(len(seen)) * (1 + day_features(seen)["line_late"]) < wanted
+        )
+        pilot = pilot_of(TUNED if done < self._RULE_UNTIL else self._learner.in_numpy().actor)
+        regrets = self._days.rolled_out(slots, pilot, self._HORIZONS)
+        return Lesson(slots, regrets[:, None] / self._MINUTES, chances.argmax(axis=1))
 
     def loss(self, logits: Tensor, labels: Tensor) -> Tensor:
         """Rank each pair of actions, weighted by what is at stake.

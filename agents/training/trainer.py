@@ -24,6 +24,7 @@ from agents.training.teachers import GraphTeacher, RolloutTeacher, Teacher
 from agents.training.vec_env import MetroVecEnv
 from metro_env.engine.games import Games
 from metro_env.errors import InputError
+from metro_env.operations.days import Days
 
 
 def train(
@@ -56,12 +57,10 @@ def _go_on(folder: Path, run: Checkpoint, progress: Progress | None) -> None:
     )
     games = lines.batch.games
     env: VecEnv
-    teacher: Teacher
     if isinstance(games, Games):
         env = PricedReward(VecMonitor(lines), games, settings.vehicle_price[0])
-        teacher = GraphTeacher(games, task.softness)
     else:
-        env, teacher = ScaledMinutes(VecMonitor(lines)), RolloutTeacher()
+        env = ScaledMinutes(VecMonitor(lines))
     model = _model(run, env)
     assert isinstance(model.policy, ActionScoringPolicy)
     if settings.start_from and not run.tensors:
@@ -72,6 +71,7 @@ def _go_on(folder: Path, run: Checkpoint, progress: Progress | None) -> None:
     try:
         steps = range(run.steps, settings.imitation_steps)
         if steps and not (folder / IMITATED).exists():
+            teacher = _teacher(games, model.policy, task.softness)
             for infos in imitate(model.policy, env, games, teacher, steps):
                 model.num_timesteps += env.num_envs
                 recorder.note_episodes(infos)
@@ -84,6 +84,13 @@ def _go_on(folder: Path, run: Checkpoint, progress: Progress | None) -> None:
             model.learn(settings.steps - run.steps, monitor, reset_num_timesteps=False)
     finally:
         recorder.logger.close()
+
+
+def _teacher(games: object, learner: ActionScoringPolicy, softness: float) -> Teacher:
+    if isinstance(games, Days):
+        return RolloutTeacher(games, learner)
+    assert isinstance(games, Games)
+    return GraphTeacher(games, softness)
 
 
 def _new(folder: Path, settings: Settings) -> Checkpoint:

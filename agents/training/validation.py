@@ -14,6 +14,7 @@ from agents.policies.protocol import Policy
 from metro_env.engine.courses import Course
 from metro_env.files.atomic import replacing
 from metro_env.goal import with_objective
+from metro_env.graph.layers import FloatArray
 from metro_env.operations.scenarios import BadDay, Scenario
 
 _VEHICLE_IN_PERCENT = 20  # in the score that picks the checkpoint, of full-length trains
@@ -61,15 +62,20 @@ class DayValidator:
     def __init__(self, suite: str) -> None:
         cases = [(Scenario(c.plan), c.days) for c in load_suite(suite, "dispatch") if c.plan]
         self._days = [BadDay(scenario, day) for scenario, days in cases for day in days]
-        self._followed, self._by_rule = self._cost(Follow()), self._cost(Rule())
+        self._followed, self._by_rule = self._costs(Follow()).mean(), self._costs(Rule())
 
     def __call__(self, policy: Policy) -> dict[str, float]:
-        left = 100 * self._cost(policy) / self._followed
-        above = 100 * self._by_rule / self._followed - left
-        return {"cost_removed": 100 - left, "above_rule": above, "score": left, "score_error": 0.0}
+        costs = self._costs(policy)
+        left, above = 100 * costs / self._followed, 100 * (self._by_rule - costs) / self._followed
+        return {
+            "cost_removed": 100 - float(left.mean()),
+            "above_rule": float(above.mean()),
+            "score": float(left.mean()),
+            "score_error": float(above.std() / np.sqrt(len(above))),
+        }
 
-    def _cost(self, policy: Policy) -> float:
-        return sum(play_day(policy, day).day.cost for day in self._days)
+    def _costs(self, policy: Policy) -> FloatArray:
+        return np.array([play_day(policy, day).day.cost for day in self._days])
 
 
 def save_learning_curve(

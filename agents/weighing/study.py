@@ -84,7 +84,7 @@ def whatif(
         line = with_passengers(line, None, "waiting")
     if time_limit is not None:
         require_time_limit(time_limit)
-    if warm_up(graph=True, passengers=line.demand is not None):
+    if warm_up(line):
         raise KeyboardInterrupt
     deadline = time.monotonic() + (time_limit or _SECONDS)
     study = _Study(line, progress or (lambda *_: None))

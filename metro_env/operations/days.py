@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 
 from metro_env.day import Day
-from metro_env.engine.features import DISPATCH_V0, Observation
+from metro_env.engine.features import Observation
 from metro_env.engine.slots import Slots
 from metro_env.graph.layers import FloatArray
+from metro_env.operations.pilots import Pilot, pilot_of
 from metro_env.operations.records import NONE
-from metro_env.operations.rule import Thresholds
 from metro_env.operations.scenarios import BadDay
 from metro_env.operations.stepping import DayGame, finish_day, play_days, roll_out
 from metro_env.operations.tuned import TUNED
 from metro_env.timetable import BoolArray, IntArray
 
-HORIZON = 2 * 3600  # of a rollout
+_HORIZONS = np.array([2 * 3600])  # under the rule, looking further gains nothing
 
 
 class Days(Slots[BadDay, DayGame]):
@@ -45,13 +45,17 @@ class Days(Slots[BadDay, DayGame]):
 
     def regrets(self) -> FloatArray:
         """(slots, actions), in passenger minutes by a rollout. Infinite where masked."""
-        costs, scratch = np.where(self.masks(), 0, np.inf), np.empty(DISPATCH_V0.size, np.float32)
-        for slot in range(len(costs)):
+        return self.rolled_out(np.arange(len(self.reports)), pilot_of(TUNED), _HORIZONS)
+
+    def rolled_out(self, slots: IntArray, pilot: Pilot, horizons: IntArray) -> FloatArray:
+        """The regrets of these slots if the pilot goes on, in the mean over so many seconds."""
+        costs = np.where(self.masks()[slots], 0, np.inf)
+        for slot, own in zip(slots.tolist(), costs, strict=True):
             game = self.game(slot)
             if game.asked[0] != NONE:
                 if slot not in self._twins or self._twins[slot][0] is not game:
                     self._twins[slot] = game, self.course(slot).scenario.twin_of(game)
-                roll_out(game, self._twins[slot][1], TUNED, HORIZON, scratch, costs[slot])
+                roll_out(game, self._twins[slot][1], pilot, horizons, own)
         regrets: FloatArray = costs - costs.min(axis=1, keepdims=True)
         return regrets
 
@@ -70,9 +74,8 @@ class Days(Slots[BadDay, DayGame]):
         return play_days
 
 
-def run_by_rule(day: BadDay, limits: Thresholds | None) -> DayGame:
-    """A whole day in one compiled call. With no ``limits``, the plan is followed."""
+def run_day(day: BadDay, pilot: Pilot) -> DayGame:
+    """A whole day in one compiled call."""
     game = day.scenario.new_game(day.incidents)
-    scratch = np.empty(DISPATCH_V0.size, np.float32)
-    finish_day(game, limits or TUNED, limits is None, scratch, np.empty(0))
+    finish_day(game, pilot, np.empty(0))
     return game

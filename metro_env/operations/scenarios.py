@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from metro_env.day import ACTIONS, SPARE_PRICE, WRONG_DEPOT_PRICE, Day, Order, spare_name
-from metro_env.engine.features import DISPATCH_V0
+from metro_env.demand import Demand
 from metro_env.errors import InvalidPlanError
 from metro_env.files.incident_file import require_known
 from metro_env.generator import generate_demand
 from metro_env.incidents import Incidents
+from metro_env.operations.pilots import pilot_of
 from metro_env.operations.railway import build_fate, build_railway, opening_state, sections_of
 from metro_env.operations.records import CANCELLED, NONE, OPTION, ORDER, SLOT, Fate, Sim, State
 from metro_env.operations.stepping import DayGame, finish_day, open_day
-from metro_env.operations.tuned import TUNED
 from metro_env.passengers.days import DayScorer
 from metro_env.passengers.journeys import STRANDED_MINUTES
 from metro_env.plan import Plan
@@ -29,7 +29,7 @@ class Scenario:
     def __init__(self, plan: Plan, seed: int = 0) -> None:
         _require_runnable(plan)
         demand = plan.line.demand or generate_demand(plan.line, seed)
-        plan = plan if plan.line.demand else replace(plan, line=replace(plan.line, demand=demand))
+        plan = with_demand(plan, demand)
         self.plan = plan = deal_vehicles(plan) if None in plan.train_vehicles else plan
         self._depots, days = [depot.name for depot in plan.line.depots], vehicle_days(plan)
         self._vehicles = list(days)
@@ -42,8 +42,7 @@ class Scenario:
         self._scorer, self.scoring_seconds = DayScorer(plan, demand), 0.0
         self._calm = np.zeros(plan.timetable.arrivals.max() // SLOT + 13)
         self._nothing = build_fate(plan, self._sections, Incidents())
-        scratch = np.zeros(DISPATCH_V0.size, np.float32)
-        finish_day(self.new_game(Incidents()), TUNED, True, scratch, self._calm)
+        finish_day(self.new_game(Incidents()), pilot_of(None), self._calm)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Scenario":
         return self
@@ -111,6 +110,14 @@ class Scenario:
 class BadDay(NamedTuple):
     scenario: Scenario
     incidents: Incidents
+
+
+def with_demand(plan: Plan, demand: Demand) -> Plan:
+    return (
+        plan
+        if plan.line.demand is demand
+        else replace(plan, line=replace(plan.line, demand=demand))
+    )
 
 
 def _require_runnable(plan: Plan) -> None:

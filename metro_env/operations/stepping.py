@@ -1,4 +1,4 @@
-"""One step of a day, a whole day by the rule, and rollouts."""
+"""One step of a day, a whole day by a pilot, and rollouts."""
 
 from typing import Any, NamedTuple
 
@@ -16,8 +16,8 @@ from metro_env.operations.crowds import minutes_so_far
 from metro_env.operations.movement import advance
 from metro_env.operations.offering import list_orders
 from metro_env.operations.orders import carry_out
+from metro_env.operations.pilots import Pilot, order_of
 from metro_env.operations.records import ASKING, FOLLOW, NEVER, NONE, SLOT, STANDING, Sim, State
-from metro_env.operations.rule import Thresholds, by_rule
 from metro_env.operations.showing import show
 from metro_env.operations.supply import PATIENCE, ask_depot
 from metro_env.timetable import IntArray
@@ -62,42 +62,38 @@ def play_days(games: Any, actions: IntArray, observations: Observation, reports:
 
 
 @entry
-def finish_day(
-    game: DayGame, limits: Thresholds, follows: bool, observation: Observation, minutes: FloatArray
-) -> None:
-    """By the rule, or by following the plan. Notes the passenger minutes up to each slot."""
+def finish_day(game: DayGame, pilot: Pilot, minutes: FloatArray) -> None:
+    """Notes the passenger minutes up to each slot."""
     for slot in range(len(minutes) + 1):
-        _run(game, limits, follows, slot * SLOT if slot < len(minutes) else NEVER, observation)
+        _run(game, pilot, slot * SLOT if slot < len(minutes) else NEVER)
         if slot < len(minutes):
             minutes[slot] = minutes_so_far(game.sim, slot * SLOT)
 
 
 @entry
 def roll_out(
-    game: DayGame,
-    twin: DayGame,
-    limits: Thresholds,
-    horizon: int,
-    observation: Observation,
-    costs: FloatArray,
+    game: DayGame, twin: DayGame, pilot: Pilot, horizons: IntArray, costs: FloatArray
 ) -> None:
-    """Each legal order's cost, if the rule goes on from it and nothing else goes wrong."""
-    sim, until = twin.sim, game.sim.state.clock[0]["now"] + horizon
+    """Each legal order's cost, if the pilot goes on from it and nothing else goes wrong.
+
+    It is the mean of the costs up to each of the horizons, which must rise.
+    """
+    sim, now = twin.sim, game.sim.state.clock[0]["now"]
     for action, option in enumerate(game.options):
-        costs[action] = np.inf
+        costs[action] = 0.0 if option["is_legal"] else np.inf
         if option["is_legal"]:
             _imagine(game.sim, sim)
             carry_out(sim, game.asked[0], action, game.options)
-            _run(twin, limits, False, until, observation)
-            costs[action] = minutes_so_far(sim, until) + SPARE_PRICE * sim.state.clock[0]["spares"]
+            for horizon in horizons:
+                _run(twin, pilot, now + horizon)
+                spares = SPARE_PRICE * sim.state.clock[0]["spares"]
+                costs[action] += (minutes_so_far(sim, now + horizon) + spares) / len(horizons)
 
 
 @spliced
-def _run(
-    game: DayGame, limits: Thresholds, follows: bool, until: int, observation: Observation
-) -> None:
-    while _ask(game, until, observation):
-        _order(game, FOLLOW if follows else by_rule(observation, limits))
+def _run(game: DayGame, pilot: Pilot, until: int) -> None:
+    while _ask(game, until, pilot.observation):
+        _order(game, order_of(pilot, game.options))
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Dispatchers: simulating, ranking and training them."""
 
 import json
+import shutil
 from dataclasses import replace
 
 import pytest
@@ -31,6 +32,13 @@ def test_the_compiled_rule_and_follow_are_what_the_environment_gives(plan):
     figures = untimed(agents.simulate(plan, policies, days=12))
     assert figures[:24] == figures[24:]
     assert figures[:12] != figures[12:24]
+
+
+def test_the_compiled_network_is_what_the_environment_gives(plan):
+    ppo = agents.load_policy("ppo", task="dispatch")
+    policies = [ppo, lambda seen, mask: ppo.act(seen, mask), "rule"]
+    figures = untimed(agents.simulate(plan, policies, days=12))
+    assert figures[:12] == figures[12:24] != figures[24:]
 
 
 def test_a_seed_gives_every_plan_the_same_days(plan):
@@ -141,11 +149,15 @@ def test_stored_simulations_open_whole(name):
     assert again["plans"] == stored["plans"]
 
 
-def test_training_imitates_then_runs_ppo_and_resumes(tmp_path, monkeypatch):
-    from agents.training import Settings, train
-
+@pytest.fixture
+def one_validation_line(monkeypatch):
     cases = agents.load_suite("dispatch-validation-v1")[:1]
     monkeypatch.setattr("agents.training.validation.load_suite", lambda *_: cases)
+
+
+def test_training_imitates_then_runs_ppo_and_resumes(tmp_path, plan, one_validation_line):
+    from agents.training import Settings, train
+
     sizes = {"environments": 4, "rollout_steps": 50, "batch_size": 100, "width": 16}
     settings = Settings(
         task="dispatch", steps=800, imitation_share=0.75, families={"small": 1}, **sizes
@@ -155,4 +167,13 @@ def test_training_imitates_then_runs_ppo_and_resumes(tmp_path, monkeypatch):
     steps = [row.split(",")[0] for row in (tmp_path / "validation.csv").read_text().split()]
     assert steps[:4] == ["steps", "0", "600", "800"]
     assert int(steps[-1]) >= 1000
-    assert agents.simulate(cases[0].plan, [tmp_path / "imitation"], days=1).days[0].cost > 0
+    assert agents.simulate(plan, [tmp_path / "imitation"], days=1).days[0].cost > 0
+
+
+def test_a_stored_run_dispatches_and_resumes(tmp_path, plan, one_validation_line):
+    from agents.training import Settings, train
+
+    shutil.copytree(DATA / "days" / "training", tmp_path, dirs_exist_ok=True)
+    assert agents.simulate(plan, [tmp_path], days=1).days[0].cost > 0
+    train(tmp_path, Settings(steps=1000), resume=True)
+    assert (tmp_path / "validation.csv").read_text().split()[-1].startswith("1000,")

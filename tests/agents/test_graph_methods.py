@@ -61,18 +61,22 @@ def test_ctrl_c_gives_the_best_plan_so_far(method, monkeypatch):
     assert (result.interrupted, result.status, result.plan.pullouts) == (True, "feasible", 71)
 
 
-def test_warming_up_loads_every_kernel_so_that_none_counts_as_planning():
-    code = """if True:
+@pytest.mark.parametrize(("objective", "spared"), [("fleet", []), ("pullouts", ["_send_one"])])
+def test_warming_up_loads_every_kernel_so_that_none_counts_as_planning(objective, spared):
+    code = f"""if True:
         import sys
         from numba.core.dispatcher import Dispatcher
+        from agents import load_policy
         from agents.methods.warm_up import warm_up
-        from metro_env.envs.setup import v1_mode
+        from metro_env import load_line
+        from metro_env.goal import with_objective
 
-        warm_up(mode=v1_mode(guide=True, shaped=False))
-        modules = [m for name, m in sys.modules.items() if name.startswith("metro_env.graph.")]
+        warm_up(with_objective(load_line("shanghai-line8"), "{objective}"), load_policy("ppo"))
+        wanted = "metro_env.graph.", "metro_env.engine.actor"
+        modules = [m for name, m in sys.modules.items() if name.startswith(wanted)]
         kernels = [k for m in modules for k in vars(m).values() if isinstance(k, Dispatcher)]
         entries = [k for k in kernels if not k.targetoptions.get("no_cpython_wrapper")]
         print(len(entries) > 5, [k.__name__ for k in entries if not k.signatures])
     """
     run = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True)
-    assert run.stdout.strip() == "True []"
+    assert run.stdout.strip() == f"True {spared}"

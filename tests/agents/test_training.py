@@ -64,7 +64,7 @@ def test_masks_reach_worker_processes():
 
 
 @pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
-def test_numpy_and_torch_give_the_same_logits(task):
+def test_the_compiled_network_and_torch_give_the_same_logits(task):
     envs = MetroVecEnv(70, task.environment, line=short_day(0), **task.options)
     policy = ActionScoringPolicy(envs.observation_space, envs.action_space, lambda _: 0.1, depth=2)
     envs.reset()

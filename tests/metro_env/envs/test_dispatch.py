@@ -9,6 +9,7 @@ from gymnasium.utils.env_checker import check_env
 import agents
 import exact
 from metro_env import Incidents, InputError, InvalidPlanError, action_features, day_features
+from metro_env.operations.pilots import pilot_of
 from tests.bad_days import storm, two_vehicles
 from tests.drawn_plans import ending_at
 from tests.episodes import SHORT
@@ -65,6 +66,19 @@ def test_copies_and_snapshots_go_on_alike_and_regrets_change_nothing(stormy):
     assert (action_features(observation)["legal"] == env.action_masks()).all()
     assert day_features(observation)["service_left"] > 0
     assert [rest_of_day(each)[0] for each in (env, *twins)] == [steps] * 3
+
+
+def test_rollouts_over_several_horizons_give_the_mean_of_each(stormy):
+    days, slot = stormy.unwrapped._games, np.array([0])
+    pilot = pilot_of(agents.load_policy("ppo", task="dispatch").actor)
+
+    def against_following(*horizons):
+        regrets = days.rolled_out(slot, pilot, np.array(horizons))[0]
+        return regrets[np.isfinite(regrets)] - regrets[0]
+
+    short, long = against_following(600), against_following(7200)
+    assert short != pytest.approx(long)
+    assert against_following(600, 7200) == pytest.approx((short + long) / 2)
 
 
 def test_the_batch_equals_single_environments():
