@@ -1,5 +1,7 @@
 """Gathers the subcommands, and turns the product's errors into messages and exit codes."""
 
+import atexit
+import gc
 import sys
 import warnings
 from importlib import import_module
@@ -59,6 +61,10 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:  # the process is the command's own
+        # Sweeping the libraries' objects, again and again and then at exit, takes seconds.
+        gc.set_threshold(100_000, 20, 20)
+        atexit.register(gc.freeze)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")

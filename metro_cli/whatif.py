@@ -22,7 +22,7 @@ def command(
     objective: options.ObjectiveOption = None,
     minimise: options.MinimiseOption = None,
     time_limit: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Improve the leaders until then: 5.")
+        float | None, typer.Option(metavar="SECONDS", help="Improve the leaders until then: 4.")
     ] = None,
     out: Annotated[
         list[Path] | None,

@@ -22,7 +22,7 @@ from metro_env.pictures.whatif import Mark, save_whatif
 from metro_env.plan import Plan
 from metro_env.timetable import DIRECTIONS
 
-_SECONDS = 5.0
+_SECONDS = 4.0
 _TRIES = ((60, 1), (200, 2), (1000, 2))  # a graph's width and rounds; the MILP follows the last
 _CLOSE = 0.8  # a change is tried harder if it would lead with this share of its loss
 _PAIRED = 3  # of the turnbacks that face each way
@@ -76,7 +76,7 @@ def whatif(
     """Set the vehicles that each change to a line saves against the service that it loses.
 
     With demand, waiting is minimised unless ``minimise`` says otherwise. Once every change has
-    been tried, the leaders are improved until ``time_limit``, which is 5 s from the start by
+    been tried, the leaders are improved until ``time_limit``, which is 4 s from the start by
     default. Raises ``NoPlanError`` if the line itself has no plan.
     """
     line = asked_line(line, objective, demand, minimise)
