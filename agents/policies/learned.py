@@ -44,6 +44,7 @@ class LearnedPolicy:
         temperature: float = 1.0,
         layout: Layout = SHORTENING_V0,
     ) -> None:
+        _require_fit(weights, layout)
         self.weights, self.layout = weights, layout
         self.environment, self.guide = layout.environment, layout.guide
         self.width, self.depth = _width_and_depth(weights)
@@ -56,7 +57,7 @@ class LearnedPolicy:
         with at(Path(folder) / CARD_FILE):
             layout = _layout_of(_read(Path(folder) / CARD_FILE))
         with at(Path(folder) / WEIGHTS_FILE):
-            return cls(_parse_weights(_read(Path(folder) / WEIGHTS_FILE), layout), layout=layout)
+            return cls(_parse_weights(_read(Path(folder) / WEIGHTS_FILE)), layout=layout)
 
     def save(self, folder: Path, about: Mapping[str, object]) -> None:
         with replacing(folder / WEIGHTS_FILE) as scratch:
@@ -140,16 +141,19 @@ def _layout_of(text: bytes) -> Layout:
     )
 
 
-def _parse_weights(content: bytes, layout: Layout) -> Weights:
+def _parse_weights(content: bytes) -> Weights:
     try:
         weights = {name: array.astype(np.float32) for name, array in load(content).items()}
     except SafetensorError as error:
         raise InputError(f"the file is damaged ({error})") from None
+    if not all(np.isfinite(array).all() for array in weights.values()):
+        raise InputError("some weights are not numbers; the training diverged")
+    return weights
+
+
+def _require_fit(weights: Weights, layout: Layout) -> None:
     expected: dict[str, tuple[int, ...]] = {}
     for name, shape in layer_shapes(layout, *_width_and_depth(weights)).items():
         expected |= {f"{name}.weight": shape, f"{name}.bias": shape[:1]}
     if {name: array.shape for name, array in weights.items()} != expected:
         raise InputError(f"the weights do not fit the network and its {layout.features} features")
-    if not all(np.isfinite(array).all() for array in weights.values()):
-        raise InputError("some weights are not numbers; the training diverged")
-    return weights

@@ -177,3 +177,9 @@ def test_a_stored_run_dispatches_and_resumes(tmp_path, plan, one_validation_line
     assert agents.simulate(plan, [tmp_path], days=1).days[0].cost > 0
     train(tmp_path, Settings(steps=1000), resume=True)
     assert (tmp_path / "validation.csv").read_text().split()[-1].startswith("1000,")
+
+
+def test_weights_for_another_observation_are_refused():
+    dispatcher = agents.load_policy("ppo", task="dispatch")
+    with pytest.raises(InputError, match="do not fit the network"):
+        type(dispatcher)(dispatcher.weights)
