@@ -20,6 +20,7 @@ class Budget:
     """A deadline, a number of threads, and a place to report progress to.
 
     An ``until`` is a moment on the clock of ``time.monotonic``, by which one step must be done.
+    The clock that is reported starts at ``spent``.
     """
 
     def __init__(
@@ -28,12 +29,13 @@ class Budget:
         solver: str,
         threads: int | None,
         progress: Callable[[str], None] | None,
+        spent: float = 0.0,
     ) -> None:
         self.solver = find_solver(solver)
         # Other solvers have their own threads, and not all can be called from several of ours.
         self._threads = (threads or os.cpu_count() or 1) if self.solver == "HiGHS" else 1
-        self._began = time.monotonic()
-        self._deadline = self._began + seconds
+        self._began = time.monotonic() - spent
+        self._deadline = time.monotonic() + seconds
         self._progress = progress
         self._stage = ""
         self._gaps: dict[int, float] = {}

@@ -33,6 +33,7 @@ class KnownBounds(NamedTuple):
     vehicles: int = 0
     price: int = 0  # within the limit, or else within the start's vehicles
     skips_last_term: bool = False  # the fleet's pull-outs need no proof
+    seconds: float = 0.0  # that finding them took, which the result's time includes
 
 
 @dataclass
@@ -93,7 +94,7 @@ def solve_with_bounds(
     require_time_limit(time_limit)
     require_limit(line, vehicles)
     wrap_up = min(_WRAP_UP_SECONDS_A_TRAIN * len(line.timetable), time_limit / 3)
-    budget = Budget(time_limit - wrap_up, solver, threads, progress)
+    budget = Budget(time_limit - wrap_up, solver, threads, progress, known.seconds)
     timed = line if start is None else on_timetable_of(start, line, full_length_only)
     problem = priced_problem(timed, full_length_only=full_length_only)
     incumbent = Incumbent(problem, vehicles)

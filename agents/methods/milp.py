@@ -17,7 +17,6 @@ _WIDENING_SHARE, _SEARCH_SHARE = 0.02, 0.5
 # Edges that the fleet's proof may visit. The first, short try finds a plan for the second to beat.
 _PROOF_EFFORTS = (100e6, 600e6)
 _TIE_BREAK_EFFORT = 20e6
-_PRICED_WIDTH = 96  # of the first beam; a wider one is ranked by duals, which outlast the proof
 _NO_BOUNDS = KnownBounds()
 
 
@@ -46,13 +45,13 @@ def prove_graph_plan(
 ) -> Result:
     """The method ``hybrid``: the graph proves what it can, and the MILP goes on from there."""
     from agents.methods.policy import run_from_policy  # late: it loads Numba
+    from metro_env.graph.min_fleet import NARROW_WIDTH
     from metro_env.graph.planner import WIDTH
 
     seconds = request.seconds_for(METHODS[name].seconds)
+    # With passengers' prices a wider first beam is ranked by the duals, which outlast the proof.
     is_priced_fleet = line.objective == "fleet" and line.minimise == "waiting"
-    run = run_from_policy(
-        line, request.policy, request, _PRICED_WIDTH if is_priced_fleet else WIDTH
-    )
+    run = run_from_policy(line, request.policy, request, NARROW_WIDTH if is_priced_fleet else WIDTH)
     incumbent = run.incumbent
     if line.objective == "fleet":
         _prove_fleet(run, seconds, in_full=not skips_last_term)
@@ -68,11 +67,11 @@ def prove_graph_plan(
         vehicles=incumbent.vehicles_bound or 0,
         price=round(incumbent.price_bound or 0),
         skips_last_term=skips_last_term,
+        seconds=spent,
     )
     rest = replace(request, start=run.plan, time_limit=max(seconds - spent, 1e-3))
     result = solve_alone(line, name, rest, known)
-    warnings = run.warnings + result.warnings
-    return checked(replace(result, method=name, seconds=result.seconds + spent, warnings=warnings))
+    return checked(replace(result, method=name, warnings=run.warnings + result.warnings))
 
 
 def _prove_pullouts(run: "GraphRun", seconds: float) -> None:

@@ -39,7 +39,7 @@ def with_fewer_minutes(
 
     ``effort`` is for a search of whole graphs, after one round of the beam.
     """
-    priced = copy(problem)  # a problem with prices has its beams ranked by the duals
+    priced = copy(problem)  # the duals, which rank the beams, then count the seconds cut
     priced.prices = _seconds_cut(problem)
     weights = _TRAINS_FOR_ALL_MINUTES * priced.prices.sum(axis=0) / max(priced.price(used), 1)
     planner = Planner(priced, vehicles, CutCosts.of(priced, weights, 1.0), _WIDTH)

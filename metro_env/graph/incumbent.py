@@ -105,6 +105,11 @@ class Incumbent:
             return False
         return self.limit is not None or not self._problem.counts_fleet or self.has_fewest_pullouts
 
+    def leanest_stocks(self) -> IntArray:
+        """Return what each depot needs in the plan with the smallest fleet so far."""
+        used = self.leanest.used if self.leanest else self.full_length_plan
+        return self.depot_events.stocks_needed(used)
+
     def allowed_by_depot(self) -> IntArray:
         """Return each depot's limit, or if it has none what it needs with no short turns."""
         needs = self.vehicles_by_depot(self.full_length_plan)

@@ -8,13 +8,11 @@ A depot's *stock* is the vehicles that it holds in the morning. A round has two 
    spare, do so for each way to share them among the depots.
 """
 
-from itertools import combinations_with_replacement
-from math import comb
-
 import numpy as np
 
 from metro_env.arrays import BoolArray, IntArray
 from metro_env.graph.decomposition import Part
+from metro_env.graph.fleet.allocations import all_allocations, random_allocations
 from metro_env.graph.fleet.builder import BeamRanking, StockGraphBuilder, StockTarget
 from metro_env.graph.incumbent import Incumbent
 from metro_env.graph.paths import cheapest_path, fewest_vehicles, in_series, limit_vehicles
@@ -22,7 +20,7 @@ from metro_env.graph.paths import cheapest_path, fewest_vehicles, in_series, lim
 # The first tries are narrow, and take several vehicles from each depot at once.
 _FIRST_STEP = 6
 _FIRST_WIDTH = 24
-_MIN_DUALS_WIDTH = 100  # below it, the duals would take longer than all else
+NARROW_WIDTH = 99  # a beam up to this is never ranked by the duals, which would outlast all else
 _RETRIES = 2
 _MAX_ALLOCATIONS = 32  # of the spare vehicles to the depots, in one round
 
@@ -69,7 +67,7 @@ class FleetMinimiser:
                 depots = self._builder.depots_by_part[index]
                 self._is_minimal[index] = self._lower_fleet(part, depots, width, rounds_done)
         if all(self._is_minimal) and self._can_prove:
-            incumbent.vehicles_bound = int(self._leanest_stocks().sum())
+            incumbent.vehicles_bound = int(incumbent.leanest_stocks().sum())
 
         allocations, covers_every_plan = self._stock_allocations(rounds_done)
         results = [self._lower_price(stocks, width, rounds_done) for stocks in allocations]
@@ -78,12 +76,6 @@ class FleetMinimiser:
         if bounds and all_are_bounded and covers_every_plan and self._can_prove:
             incumbent.raise_price_bound(min(bounds))
         return not (all_are_bounded and all(self._is_minimal))
-
-    def _leanest_stocks(self) -> IntArray:
-        """Return what each depot needs in the plan with the smallest fleet so far."""
-        incumbent = self._incumbent
-        used = incumbent.leanest.used if incumbent.leanest else incumbent.full_length_plan
-        return incumbent.depot_events.stocks_needed(used)
 
     def _lower_fleet(self, part: Part, depots: BoolArray, width: int, rounds_done: int) -> bool:
         """Take vehicles from a part's depots. Returns whether it is proven that no more can go.
@@ -131,7 +123,7 @@ class FleetMinimiser:
 
     def _smaller_target(self, depots: BoolArray, step: int) -> StockTarget:
         """Return a target that only a fleet smaller than the smallest so far can meet."""
-        needs = self._leanest_stocks()
+        needs = self._incumbent.leanest_stocks()
         aim = np.maximum(needs - step * depots, 0)
         stocks = aim
         if depots.sum() > 1 and step == 1:  # one depot may have to grow for another to shrink
@@ -162,7 +154,7 @@ class FleetMinimiser:
         case = (purpose, width, *stocks)
         is_new = case not in self._tried_with_duals
         self._tried_with_duals.add(case)
-        return is_new and width >= _MIN_DUALS_WIDTH
+        return is_new and width > NARROW_WIDTH
 
     def _stock_allocations(self, rounds_done: int) -> tuple[list[IntArray], bool]:
         """Return stocks within the vehicles allowed, and whether every such plan fits one."""
@@ -170,22 +162,18 @@ class FleetMinimiser:
         if incumbent.depot_limits is not None:
             stocks = incumbent.allowed_by_depot()
             return [stocks], bool((stocks == incumbent.depot_limits).all())
-        leanest = self._leanest_stocks()
+        leanest = incumbent.leanest_stocks()
         spare = 0 if incumbent.limit is None else incumbent.limit - int(leanest.sum())
         depots_by_part = self._builder.depots_by_part
         depots = np.flatnonzero(np.any(depots_by_part, axis=0))
         if spare < 0 or not len(depots):
             return [], False
 
-        # Each row gives a depot for every spare vehicle.
-        can_list_all = comb(spare + len(depots) - 1, spare) <= _MAX_ALLOCATIONS
-        if can_list_all:
-            receivers = np.array([*combinations_with_replacement(depots, spare)], dtype=np.int64)
-        else:
-            receivers = np.random.default_rng(rounds_done).choice(depots, (_MAX_ALLOCATIONS, spare))
-        allocations = [leanest + np.bincount(row, minlength=len(leanest)) for row in receivers]
+        allocations = all_allocations(leanest, depots, spare, _MAX_ALLOCATIONS)
+        if allocations is None:
+            return random_allocations(leanest, depots, spare, _MAX_ALLOCATIONS, rounds_done), False
         each_is_minimal = all(self._is_minimal) and all(own.sum() <= 1 for own in depots_by_part)
-        return allocations, can_list_all and (each_is_minimal or len(depots) == 1)
+        return allocations, each_is_minimal or len(depots) == 1
 
     def _lower_price(self, stocks: IntArray, width: int, rounds_done: int) -> float | None:
         """Search the plans that these stocks can run.

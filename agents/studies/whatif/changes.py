@@ -31,7 +31,7 @@ class Change:
     def steps(self) -> list[str]:
         """The words of the single changes that make it, for ``changed_line``."""
         if self.kind == "turnbacks":
-            return [f"A turnback at {_place(each)}" for each in self.details["turnbacks"]]
+            return [_words_for([each]) for each in self.details["turnbacks"]]
         return [] if self.kind == "base" else [self.words]
 
 
@@ -60,10 +60,9 @@ def with_turnbacks(line: Line, *turnbacks: tuple[int, Direction]) -> Change:
             way for way in DIRECTIONS if way in (direction, *line.stations[site].turns_to)
         )
         line = _with_station(line, site, turns_to=turns_to)
-    places = " and ".join(map(_place, listed))
     if len(turnbacks) == 1:
-        return Change("turnback", f"A turnback at {places}", line, listed[0], turnbacks)
-    return Change("turnbacks", f"Turnbacks at {places}", line, {"turnbacks": listed}, turnbacks)
+        return Change("turnback", _words_for(listed), line, listed[0], turnbacks)
+    return Change("turnbacks", _words_for(listed), line, {"turnbacks": listed}, turnbacks)
 
 
 def _own_turnbacks(line: Line) -> list[str]:
@@ -75,8 +74,9 @@ def _own_turnbacks(line: Line) -> list[str]:
     ]
 
 
-def _place(turnback: dict[str, str]) -> str:
-    return f"{turnback['station']} ({turnback['turns_to']})"
+def _words_for(turnbacks: Sequence[dict[str, str]]) -> str:
+    places = " and ".join(f"{each['station']} ({each['turns_to']})" for each in turnbacks)
+    return f"{'A turnback' if len(turnbacks) == 1 else 'Turnbacks'} at {places}"
 
 
 def _turnbacks(line: Line) -> Iterator[Change]:

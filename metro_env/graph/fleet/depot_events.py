@@ -84,24 +84,31 @@ class DepotEvents:
         return numbers[self.saves_from], numbers[self.saves_until]
 
     def resources(self, checked: BoolArray, stocks: IntArray) -> Resources:
-        """Return the rule that at each checked event, arcs save what the stock does not cover.
-
-        A count is carried over from event to event. So an arc adds one where its saving begins,
-        and takes one off where it ends.
-        """
+        """Return the rule that at each checked event, arcs save what the stock does not cover."""
         kept = checked | self.is_night
-        saves_from, saves_until = self.savings_among(checked)
-        matters = saves_from != saves_until
-        adding = np.flatnonzero(matters & (saves_from != NO_DEPOT))
-        subtracting = np.flatnonzero(matters & (saves_until != NO_DEPOT))
-        return make_resources(
-            np.concatenate([adding, subtracting]),
-            np.concatenate([saves_from[adding], saves_until[subtracting]]),
-            int(kept.sum()),
-            amount=np.repeat([1, -1], [len(adding), len(subtracting)]),
-            lower=np.maximum(self._out_with_no_arcs - stocks[self.depot], -NO_LIMIT)[kept],
-            is_depot_event=~self.is_night[kept],
-        )
+        to_save = np.maximum(self._out_with_no_arcs - stocks[self.depot], -NO_LIMIT)
+        return saving_counters(*self.savings_among(checked), to_save[kept], ~self.is_night[kept])
+
+
+def saving_counters(
+    saves_from: IntArray, saves_until: IntArray, to_save: IntArray, is_checked: BoolArray
+) -> Resources:
+    """Return the rule that the arcs used save at least ``to_save`` vehicles at each event.
+
+    A count is carried over from event to event. So an arc adds one where its saving begins, and
+    takes one off where it ends.
+    """
+    matters = saves_from != saves_until
+    adding = np.flatnonzero(matters & (saves_from != NO_DEPOT))
+    subtracting = np.flatnonzero(matters & (saves_until != NO_DEPOT))
+    return make_resources(
+        np.concatenate([adding, subtracting]),
+        np.concatenate([saves_from[adding], saves_until[subtracting]]),
+        len(to_save),
+        amount=np.repeat([1, -1], [len(adding), len(subtracting)]),
+        lower=to_save,
+        is_depot_event=is_checked,
+    )
 
 
 def _peaks(pull_out_times: IntArray, return_times: IntArray) -> tuple[IntArray, IntArray]:

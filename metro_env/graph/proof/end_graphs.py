@@ -22,9 +22,10 @@ import numpy as np
 from metro_env.arrays import BoolArray, IntArray
 from metro_env.graph.builder import build_graph
 from metro_env.graph.decomposition import Decomposition, Part
+from metro_env.graph.fleet.depot_events import saving_counters
 from metro_env.graph.layers import LayerOptions, TrackedCounters, list_options, track_counters
 from metro_env.graph.paths import Graph
-from metro_env.graph.resources import NO_LIMIT, Resources, join_resources, make_resources
+from metro_env.graph.resources import NO_LIMIT, Resources, join_resources
 from metro_env.planning.problem import Problem
 
 NO_POINT = -1
@@ -193,14 +194,9 @@ def _level_counters(
     arcs: BoolArray, saves_from: IntArray, saves_until: IntArray, lower: IntArray
 ) -> Resources:
     """Count the vehicles saved at each point, as for depot events. The last counter is a night."""
-    saving = np.flatnonzero(arcs & (saves_from != saves_until))
-    return make_resources(
-        np.concatenate([saving, saving]),
-        np.concatenate([saves_from[saving], saves_until[saving]]),
-        len(lower) + 1,
-        amount=np.repeat([1, -1], len(saving)),
-        lower=np.append(lower, -NO_LIMIT),
-        is_depot_event=np.arange(len(lower) + 1) < len(lower),
+    is_point = np.arange(len(lower) + 1) < len(lower)
+    return saving_counters(
+        saves_from * arcs, saves_until * arcs, np.append(lower, -NO_LIMIT), is_point
     )
 
 

@@ -5,13 +5,13 @@ Each proof is a search of every plan that given stocks can run, for one that bea
 
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import combinations_with_replacement
-from math import comb, inf
+from math import inf
 
 import numpy as np
 
 from metro_env.arrays import BoolArray, IntArray
 from metro_env.graph.decomposition import Part
+from metro_env.graph.fleet.allocations import all_allocations
 from metro_env.graph.fleet.min_cost_flow import connect_for_fleet
 from metro_env.graph.incumbent import Incumbent
 from metro_env.graph.proof.search_space import SearchSpaces, TooWideError
@@ -60,7 +60,7 @@ class FleetProver:
         if in_full or not is_within_limit or self._has_choice.sum() > 1:
             with suppress(TooWideError):
                 self._prove_fleet()
-        if incumbent.limit is None and incumbent.vehicles_bound != self._leanest_stocks().sum():
+        if incumbent.limit is None and incumbent.vehicles_bound != incumbent.leanest_stocks().sum():
             return self._was_stopped
         if not incumbent.is_settled or (pullouts and not incumbent.has_fewest_pullouts):
             with suppress(TooWideError):
@@ -71,7 +71,7 @@ class FleetProver:
         """Find each depot's least stock. If no plan has them all, try each way to add to them."""
         incumbent, spaces = self._incumbent, self._spaces
         if self._least_stocks is None:
-            least = self._leanest_stocks()
+            least = incumbent.leanest_stocks()
             is_fleet_proven = incumbent.vehicles_bound == least.sum()
             for part, depots in zip(spaces.parts, spaces.depots_by_part, strict=True):
                 if depots.sum() > 1 or not is_fleet_proven:
@@ -79,17 +79,18 @@ class FleetProver:
                         least[depot] = self._least_stock(part, depot)
             self._least_stocks = least
             incumbent.vehicles_bound = max(incumbent.vehicles_bound or 0, int(least.sum()))
-        while (bound := incumbent.vehicles_bound or 0) < self._leanest_stocks().sum():
+        while (bound := incumbent.vehicles_bound or 0) < incumbent.leanest_stocks().sum():
             if any(self._may_run(spaces.parts, stocks) for stocks in self._allocations(bound)):
                 return
             incumbent.vehicles_bound = bound + 1
 
     def _least_stock(self, part: Part, depot: int) -> int:
         """Return a lower bound on one depot's stock, whatever the others hold."""
+        incumbent = self._incumbent
         stocks = np.full(len(self._has_choice), NO_LIMIT)
-        stocks[depot] = self._leanest_stocks()[depot] - 1
+        stocks[depot] = incumbent.leanest_stocks()[depot] - 1
         while stocks[depot] >= 0 and self._may_run([part], stocks):
-            stocks[depot] = min(stocks[depot], self._leanest_stocks()[depot]) - 1
+            stocks[depot] = min(stocks[depot], incumbent.leanest_stocks()[depot]) - 1
         return int(stocks[depot]) + 1
 
     def _may_run(self, parts: Sequence[Part], stocks: IntArray) -> bool:
@@ -121,34 +122,28 @@ class FleetProver:
     def _pullouts(self, used: BoolArray) -> int:
         return len(self._problem.timetable) - int(np.count_nonzero(used))
 
-    def _leanest_stocks(self) -> IntArray:
-        assert self._incumbent.leanest
-        return self._events.stocks_needed(self._incumbent.leanest.used)
-
     def _allowed_stocks(self) -> list[IntArray]:
         """Return stocks, one of which suits each plan within the vehicles allowed."""
         incumbent = self._incumbent
         if incumbent.depot_limits is not None:
             return [incumbent.depot_limits]
-        fleet = int(self._leanest_stocks().sum())
+        fleet = int(incumbent.leanest_stocks().sum())
         return self._allocations(fleet if incumbent.limit is None else incumbent.limit)
 
     def _allocations(self, vehicles: int) -> list[IntArray]:
         """Return every way to share so many vehicles that gives each depot its least stock."""
         least = self._least_stocks
         if least is None:
-            least = self._leanest_stocks() * ~self._has_choice
-        spare, depots = vehicles - int(least.sum()), np.flatnonzero(self._has_choice).tolist()
+            least = self._incumbent.leanest_stocks() * ~self._has_choice
+        spare, depots = vehicles - int(least.sum()), np.flatnonzero(self._has_choice)
         if spare < 0:
             return []
-        if not depots:
+        if not len(depots):
             return [least]
-        if comb(spare + len(depots) - 1, spare) > _MAX_ALLOCATIONS:
+        allocations = all_allocations(least, depots, spare, _MAX_ALLOCATIONS)
+        if allocations is None:
             raise TooWideError
-        return [
-            least + np.bincount(np.array(receivers, dtype=np.int64), minlength=len(least))
-            for receivers in combinations_with_replacement(depots, spare)
-        ]
+        return allocations
 
     def _lowest_price(
         self,
