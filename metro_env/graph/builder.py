@@ -22,7 +22,7 @@ from metro_env.arrays import FloatArray, IntArray, Records
 from metro_env.graph.beam import MAX_TIERS, Beam, kth_smallest, rank_nodes
 from metro_env.graph.layers import LayerOptions, TrackedCounters
 from metro_env.graph.paths import EDGE, Graph
-from metro_env.jit.decorators import entry, kernel, llvm_inline
+from metro_env.jit.decorators import entry_for_threads, kernel, llvm_inline
 from metro_env.planning.arcs import PULL_OUT
 
 _NODE = np.dtype(
@@ -125,7 +125,7 @@ def _new_buffer(rows: int, slots: int) -> _NodeBuffer:
     return buffer
 
 
-@entry
+@entry_for_threads
 def _build_layers(
     options: LayerOptions,
     counters: TrackedCounters,

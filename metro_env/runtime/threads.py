@@ -17,7 +17,7 @@ _MAX_DEFAULT_THREADS = 4  # with more, the Python around a step takes most of it
 def thread_count(slots: int, asked: int | None) -> int:
     """Return the threads to use: those asked for, or else what the slots and the cores allow."""
     if asked is None:
-        return max(1, min(_usable_cores(), slots // _MIN_SLOTS_PER_THREAD, _MAX_DEFAULT_THREADS))
+        return max(1, min(default_threads(), slots // _MIN_SLOTS_PER_THREAD))
     if not isinstance(asked, int | np.integer) or asked < 1:
         raise InputError(f"threads is {asked!r}, but must be a whole number from 1 up")
     return min(asked, slots)
@@ -43,7 +43,7 @@ def _pool(process: int, threads: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix="metro-env")
 
 
-def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def default_threads() -> int:
+    """The threads for work that is partly Python: one for each core, up to a few."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MAX_DEFAULT_THREADS)

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import exact
+from agents.studies.whatif.changes import single_changes
 from agents.studies.whatif.curves import QuickPlanner
 from metro_env import export_gtfs, generate_demand, load_line
 from tests.helpers.odd_lines import short_day
@@ -107,20 +108,18 @@ def test_an_unknown_change_is_refused_with_the_nearest(metro):
 
 def test_an_interrupted_whatif_claims_nothing_of_what_it_did_not_try(metro, monkeypatch):
     def stop_at_the_third(change, known):
-        started.append(change)
-        if len(started) == 4:  # the line as it is comes first
+        if change.words == third:
             raise KeyboardInterrupt
         return QuickPlanner(change, known)
 
     metro("generate", "--family", "small", "--trains", "40", "--out", "line.toml")
     monkeypatch.setattr("agents.studies.whatif.study.QuickPlanner", stop_at_the_third)
-    started = []
+    third = single_changes(load_line("line.toml"))[2].words
     code, out, _ = metro("whatif", "line.toml")
     assert (code, "2 changes tried" in out, "more to try" in out) == (130, True, True)
     assert "No change" not in out
-    started = []
     found = json.loads(metro("whatif", "line.toml", "--json")[1])
-    assert (len(found["changes"]), found["untried"][0]) == (2, started[-1].words)
+    assert (len(found["changes"]), found["untried"][0]) == (2, third)
 
 
 def test_a_fleet_plan_that_meets_its_bounds_says_what_is_left_unproven(metro):

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
@@ -20,6 +21,7 @@ from metro_env.errors import NoPlanError
 from metro_env.model.line import Line, Minimise, Objective
 from metro_env.model.timetable import DIRECTIONS
 from metro_env.planning.objective import with_passengers
+from metro_env.runtime.threads import default_threads
 from metro_env.viz.plots.whatif import Curve, CurvePoint, save_whatif
 
 _DEFAULT_SECONDS = 4.0
@@ -135,18 +137,26 @@ class _Study:
         self.base = with_curve([*own.curve, *published])
 
     def try_all(self, changes: list[Change]) -> None:
-        """Give each change its curve, with the least effort."""
+        """Give each change its curve, with the least effort, several side by side."""
         self._total += len(changes)
         self.untried = list(changes)
         known = [point.result.plan for point in self.base.curve]
-        for change in changes:
-            self._progress(self._total - len(self.untried), self._total, change.words)
-            try:
-                planner = QuickPlanner(change, known)
-                self.outcomes.append(curve_of(change, self.base, self._fleets, planner))
-            except NoPlanError:
-                self.refusals.append(f"{change.words}: no plan was found, so it is left out.")
-            del self.untried[0]
+
+        def quick_curve(change: Change) -> Outcome:
+            return curve_of(change, self.base, self._fleets, QuickPlanner(change, known))
+
+        pool = ThreadPoolExecutor(default_threads())
+        try:
+            curves = [pool.submit(quick_curve, change) for change in changes]
+            for change, curve in zip(changes, curves, strict=True):
+                self._progress(self._total - len(self.untried), self._total, change.words)
+                try:
+                    self.outcomes.append(curve.result())
+                except NoPlanError:
+                    self.refusals.append(f"{change.words}: no plan was found, so it is left out.")
+                del self.untried[0]
+        finally:
+            pool.shutdown(cancel_futures=True)
 
     def pairs(self) -> Iterator[Change]:
         """Changes that add two turnbacks: one of the best that face each way."""

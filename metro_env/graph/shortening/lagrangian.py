@@ -19,7 +19,7 @@ from metro_env.arrays import BoolArray, FloatArray, IntArray
 from metro_env.graph.paths import Graph
 from metro_env.graph.shortening.shared_stock import SharedStock
 from metro_env.graph.shortening.short_turn_prices import CutCosts
-from metro_env.jit.decorators import entry, llvm_inline
+from metro_env.jit.decorators import entry_for_threads, llvm_inline
 from metro_env.planning.arcs import PULL_OUT
 
 PRICE_TOLERANCE = 1e-6  # for rounding in sums of prices
@@ -149,7 +149,7 @@ def lagrangian_bound(
     return LagrangianBound(bound, best, work.usage, used[:PULL_OUT], price, iterations)
 
 
-@entry
+@entry_for_threads
 def _ascend(
     graph: Graph,
     costs: CutCosts,
