@@ -124,6 +124,6 @@ class Budget:
 
     def _report(self) -> None:
         if self._progress:
-            gap = sum(list(self._gaps.values()))
-            within = f", within {math.floor(gap + 1e-6)} of the bound" if 0 < gap < math.inf else ""
+            gap = sum(list(self._gaps.values())) + 1e-6
+            within = f", within {math.floor(gap)} of the bound" if 1 <= gap < math.inf else ""
             self._progress(f"{self._stage}{within} ({self.elapsed:.0f} s)")

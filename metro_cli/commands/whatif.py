@@ -26,7 +26,11 @@ def command(
     minimise: options.MinimiseOption = None,
     time_limit: Annotated[
         float | None,
-        typer.Option(metavar="SECONDS", help="Solve near leaders in full until then: 4."),
+        typer.Option(
+            metavar="SECONDS",
+            help="Go on improving the best changes until the run has taken this long. "
+            "Every change is tried, however long that takes.",
+        ),
     ] = None,
     out: Annotated[
         list[Path] | None,
@@ -45,7 +49,9 @@ def command(
 
     from agents import whatif
     from metro_cli.common.paths import require_writable
-    from metro_env import InputError, load_line, save_line
+    from metro_env import InputError, load_line
+    from metro_env.io.atomic import write_texts
+    from metro_env.io.line.file import line_texts
     from metro_env.viz.plots.canvas import PICTURE_SUFFIXES
 
     default_paths = [] if as_json else [Path("whatif.png")]
@@ -84,7 +90,11 @@ def command(
             raise InputError(f"--row {row}: there are {len(study.changes)} changes")
         else:
             chosen = study.changes[row - 1]
-            save_line(chosen.change.line, path)
+            origin = (
+                f"This is {Path(line).name} with a change that is not built: "
+                f"{chosen.change.words}. What that file's comments call assumed is assumed here."
+            )
+            write_texts(line_texts(chosen.change.line, path, {(): origin}))
             note(f"Wrote {path}, with row {row}: {chosen.change.words}")
             again = shlex.join(["metro", "solve", str(path), "--vehicles", str(chosen.vehicles)])
             note(f"For that row's plan, run: {again}")
@@ -126,6 +136,9 @@ def _print_study(study: "WhatIf", commands: list[str], every: bool) -> None:
         say(f"--all lists the other {len(study.changes) + 1 - len(shown)}.")
     say("")
     _print_curves(shown, base, f"{unit}, by {count.lower()}")
+    plans = [point for each in study.changes for point in each.curve]
+    if set_aside := sum(point.cancels_trains(base) for point in plans):
+        say(f"Plans that all but cancel trains cannot lead, and are left out ({set_aside}).")
     say("")
     say("To plan a row again:")
     for row, text in enumerate(commands[: len(shown)]):
@@ -166,3 +179,4 @@ def _print_curves(shown: list["Outcome"], base: "Outcome", title: str) -> None:
         title,
     )
     say("* leads: no other change that was tried loses less with as few vehicles.")
+    say("- has no plan that gains. A quick search may have missed one, which metro solve finds.")

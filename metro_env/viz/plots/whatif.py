@@ -73,7 +73,7 @@ def save_whatif(
         if published_vehicles is not None:
             notes.insert(0, f"As published, it needs {count_in_words(line, published_vehicles)}.")
         if untried:
-            notes.append(f"Interrupted: {untried} changes were not tried, and are not drawn.")
+            notes.append(f"Interrupted: at least {untried} changes were not tried.")
         axes.set_title(" ".join(notes), loc="left", fontsize=10)
         figure.legend(loc="outside lower left", fontsize=9)
         save_figure(figure, path, dpi=125)
