@@ -10,6 +10,8 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 import agents
 from agents.methods.warm_up import warm_up
 from agents.studies.whatif.curves import curve_of, fleets_to_compare
@@ -19,6 +21,7 @@ from experiments.markdown_tables import RESULTS, markdown_page, markdown_table
 from experiments.passengers import purple_line
 from experiments.real_routes import real_lines
 from metro_env import Line
+from metro_env.arrays import FloatArray
 from metro_env.io.atomic import write_text
 
 LIMIT = 10.0  # seconds for each of exact's solves
@@ -29,21 +32,26 @@ def _solve_exactly(line: Line, vehicles: int | None) -> Result:
     return agents.solve(line, "exact", vehicles=vehicles, time_limit=LIMIT)
 
 
+def _clocks() -> FloatArray:
+    """The time on the wall, and the processor time of all threads."""
+    return np.array([time.monotonic(), time.process_time()])
+
+
 def compare(line: Line) -> str:
     """Both find a curve for the same changes, and the same rule then picks the leaders."""
     warm_up(line)
-    began = time.monotonic()
+    began = _clocks()
     study = agents.whatif(line)
-    own_seconds = time.monotonic() - began
+    own_seconds, own_work = _clocks() - began
 
-    began = time.monotonic()
+    began = _clocks()
     fleets = fleets_to_compare(study.base.vehicles, study.published_vehicles)
     curves = []
     for each in (study.base, *study.changes):
         plan = partial(_solve_exactly, each.change.line)
         curves.append(curve_of(each.change, study.base, fleets, plan))
         print(each.change.words, _losses(each), _losses(curves[-1]), flush=True)
-    exact_seconds = time.monotonic() - began
+    exact_seconds, exact_work = _clocks() - began
 
     base, *changes = curves
     fronts = unbeaten(study.base, study.changes), unbeaten(base, changes)
@@ -53,7 +61,9 @@ def compare(line: Line) -> str:
     ]
     return (
         f"{len(changes)} changes took `whatif` {own_seconds:.0f} s, and `exact` "
-        f"{exact_seconds:.0f} s, which is {exact_seconds / own_seconds:.1f} times as long.\n\n"
+        f"{exact_seconds:.0f} s, which is {exact_seconds / own_seconds:.1f} times as long. "
+        "`whatif` plans on every core at once. In processor time the ratio is "
+        f"{exact_work / own_work:.1f}.\n\n"
         + markdown_table(["Fleet", "`whatif` leads with", "Loss", "`exact` with", "Loss"], rows)
     )
 
