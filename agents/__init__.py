@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from agents.policies.loader import load_policy
     from agents.policies.protocol import Policy
     from agents.studies.compare import compare
+    from agents.studies.design.study import design
     from agents.studies.tradeoff import tradeoff
     from agents.studies.whatif.study import whatif
 
@@ -21,6 +22,7 @@ __all__ = [
     "Policy",
     "Simulation",
     "compare",
+    "design",
     "evaluate",
     "load_policy",
     "load_suite",
@@ -37,6 +39,7 @@ _MODULES = {
     "Policy": "policies.protocol",
     "Simulation": "evaluation.results.dispatch",
     "compare": "studies.compare",
+    "design": "studies.design.study",
     "evaluate": "evaluation.evaluate",
     "load_policy": "policies.loader",
     "load_suite": "evaluation.suites",

@@ -7,6 +7,7 @@ from functools import partial
 from agents.evaluation.simulate import simulate
 from agents.methods.solve import solve
 from agents.policies.dispatchers import Rule
+from agents.studies.design.study import design
 from metro_env.envs.dispatch import MetroDispatchEnv
 from metro_env.generator import Family, generate_demand, generate_line
 from metro_env.model.line import Line
@@ -24,6 +25,7 @@ def compile_ahead(progress: Callable[[int, int, str], None]) -> None:
         ),
         "the environments": partial(_play_policies, line),
         "retiming": partial(solve, "shanghai-line8", max_shift=60, time_limit=1),
+        "design and full trains": partial(design, line, capacity=100, time_limit=0.1),
         "the simulator": partial(_simulate_days, line),
     }
     for done, (name, step) in enumerate(steps.items()):

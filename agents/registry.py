@@ -27,6 +27,7 @@ class Method:
     uses_milp: bool = False  # and so plans with --max-shift itself, not on hybrid's timetable
     takes_start: bool = False  # a plan to start from
     takes_depot_limits: bool = False
+    knows_depot_capacity: bool = False  # any other has its plan mended if it does not fit
     takes_policy: bool = False  # whose plan it starts from
     # It all but finds the fewest vehicles, so a leaner plan without some rule shows its cost.
     seeks_fewest: bool = False
@@ -40,6 +41,7 @@ METHODS = {
             "operator",
             "the plan in the timetable's vehicle column",
             "agents.methods.operator_plan:take_operators_plan",
+            knows_depot_capacity=True,
             is_compared=False,
         ),
         Method("random", "any legal action", policy=f"{_BASELINES}:Random"),
@@ -85,6 +87,7 @@ METHODS = {
             "exact",
             "the MILP alone",
             "agents.methods.milp:solve_alone",
+            knows_depot_capacity=True,
             seconds=60.0,
             uses_milp=True,
             seeks_fewest=True,

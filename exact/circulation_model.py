@@ -8,6 +8,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Mapping
 from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 
@@ -52,6 +53,7 @@ class Stage2:
         if arcs is None:
             self._depots_at_span_ends()
             self._balance()
+            self._depot_capacities()
 
     def pullouts(self, trains: BoolArray) -> Expression:
         """(41), over some of the trains."""
@@ -184,6 +186,30 @@ class Stage2:
             gains = leaves[problem.leaving].astype(int) - enters[problem.arriving]
             terms = [int(gains[arc]) * self.used[arc] for arc in np.flatnonzero(gains).tolist()]
             self.model.add((total(terms) if terms else 0) == int(leaves.sum() - enters.sum()))
+
+    def _depot_capacities(self) -> None:
+        """A depot holds its fleet at night, and by day whatever more has come in than gone out."""
+        table = self.problem.depots
+        for index, depot in enumerate(self.problem.line.depots):
+            if depot.capacity is None:
+                continue
+            self.model.add(self.need(index) <= depot.capacity)
+            if len(self.problem.line.depots) == 1:
+                continue  # no vehicle can come in that has not gone out
+            outs = np.flatnonzero(table.from_depot == index).tolist()
+            ins = np.flatnonzero(table.to_depot == index).tolist()
+            events = [(table.leaves[t], -1, t) for t in outs]
+            events += [(table.returns[t] - depot.layover, 1, t) for t in ins]
+            terms: list[Expression] = [self.need(index)]
+            for run, (sign, group) in enumerate(groupby(sorted(events), key=itemgetter(1))):
+                arcs = self._ending if sign > 0 else self._starting
+                terms += [sign * (1 - self._sum(arcs[train])) for _, _, train in group]
+                if sign > 0:
+                    inside = self.model.continuous(f"in_{index}_{run}", None)
+                    self.model.add(inside == total(terms))
+                    self.model.add(inside <= depot.capacity)
+                    self._derived.append((inside, [total(terms)]))
+                    terms = [inside]
 
     def _vehicles_out(self, depot: int) -> list[Variable]:
         """The vehicles that a depot is short of after each run of pull-outs."""

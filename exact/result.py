@@ -7,6 +7,7 @@ from typing import Literal
 from exact.checker import check
 from metro_env.analysis.plan_warnings import result_warnings
 from metro_env.analysis.provenance import SOLVED, aim_in_words, fingerprint
+from metro_env.analysis.running_costs import running_costs
 from metro_env.errors import InvalidPlanError
 from metro_env.model.plan import Plan
 from metro_env.passengers import Journeys, count_journeys
@@ -70,6 +71,7 @@ class Result:
             "holds": aim_in_words(plan),
             "interrupted": self.interrupted,
             "train_minutes_lost": round(plan.train_minutes_lost, 1),
+            **running_costs(plan).summary(),
             **_passenger_figures(self),
         }
 

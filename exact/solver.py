@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exact.backend import total
 from exact.budget import Budget
 from exact.checker import check
 from exact.circulation_model import Stage2
@@ -20,6 +21,7 @@ from metro_env.errors import InputError, InvalidPlanError, NoPlanError
 from metro_env.model.line import Line
 from metro_env.model.plan import Plan
 from metro_env.passengers.priced_problem import priced_problem
+from metro_env.planning.depot_moves import without_depot_capacities
 from metro_env.planning.objective import VehicleLimit, count_in_words, excess, require_limit
 from metro_env.planning.problem import Problem
 
@@ -226,7 +228,7 @@ def _why_no_plan(
 ) -> str:
     line, fewest = problem.line, proof.fewest
     if fewest and fewest.infeasible:
-        return why_no_plan(problem)
+        return _why_depots_overflow(problem, budget) or why_no_plan(problem)
     refuted = bool(proof.most_full_length and proof.most_full_length.infeasible)
     if isinstance(limit, Mapping) and refuted:
         return _why_depots_fall_short(problem, budget, limit)
@@ -234,6 +236,25 @@ def _why_no_plan(
         return too_few(line, limit, fewest.bound, fewest.found)
     found = f"; the fewest found is {fewest.found}" if fewest and fewest.found else ""
     return f"no plan was found in time, though one may exist{found}. Allow a longer time limit"
+
+
+def _why_depots_overflow(problem: Problem, budget: Budget) -> str | None:
+    """If a plan exists but for the depots' capacities, say what it needs."""
+    line = problem.line
+    roomy = without_depot_capacities(line)
+    if roomy is line:
+        return None
+    relaxed = Problem(roomy, full_length_only=not problem.is_turn.any())
+    stage2 = Stage2(relaxed, budget.solver)
+    limited = [index for index, depot in enumerate(line.depots) if depot.capacity is not None]
+    objective = total(stage2.need(index) for index in limited)
+    outcome = budget.minimize(stage2, objective, budget.until(1))
+    if outcome.infeasible:
+        return None
+    used = stage2.solution(outcome)
+    found = check(replace(relaxed.plan(used), line=line)).violations if used is not None else ()
+    needs = "".join(f". In the leanest plan found, {each.message}" for each in found)
+    return f"no plan keeps within the depots' capacity{needs}"
 
 
 def _why_depots_fall_short(problem: Problem, budget: Budget, limit: Mapping[str, int]) -> str:

@@ -17,6 +17,7 @@ _SUBCOMMANDS = (
     "compare",
     "tradeoff",
     "whatif",
+    "design",
     "simulate",
     "report",
     "generate",

@@ -1,6 +1,6 @@
 """The manual's examples print what it says that they print, and its links lead somewhere.
 
-A page's blocks run in order, in one empty folder:
+A page's blocks run in order, in one folder, which is a copy of ``docs/example`` if it links there:
 
 - A block with ``title="name"`` after its language is saved as that file.
 - A ``python`` block is run. What it prints must stand in a ``text`` block, the next on the page.
@@ -14,6 +14,7 @@ In what is printed, ``...`` stands for any text, and all runs of white space are
 import doctest
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -42,6 +43,8 @@ def require_printed(expected, printed):
 
 def run_examples(page, metro, capsys):
     names, found = {"__name__": "example"}, blocks(page)
+    if "](example)" in page.read_text("utf-8"):
+        shutil.copytree(ROOT / "docs" / "example", ".", dirs_exist_ok=True)
     for (language, title, text), following in zip(found, [*found[1:], ("",)], strict=True):
         if title:
             Path(title).write_text(text, "utf-8")

@@ -14,7 +14,7 @@ PACKAGES = ["metro_env", "exact", "agents", "metro_cli", "experiments"]
 # Each part of metro_env may import only those before it.
 LOOSE_FILES = ["errors", "messages", "clock", "arrays"]
 SUBPACKAGES = ["model", "planning", "analysis", "jit", "io", "passengers", "generator", "viz"]
-SUBPACKAGES += ["graph", "runtime", "engine", "simulator", "envs"]
+SUBPACKAGES += ["design", "graph", "runtime", "engine", "simulator", "envs"]
 ENGINES = [f"metro_env.{name}" for name in ("graph", "runtime", "engine", "simulator", "envs")]
 RULE_CODE = ["metro_env.planning", "metro_env.model.topology"]
 

@@ -4,6 +4,7 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 
+from agents.methods.depot_capacity import within_depots
 from agents.methods.request import MethodOrPolicy, Request
 from agents.methods.runner import run_method
 from agents.registry import RETIMING_SECONDS
@@ -19,6 +20,10 @@ _TWO_STAGE_SHARE = 0.2  # of a joint solve
 
 def solve_jointly(line: Line, method: MethodOrPolicy, request: Request, max_shift: int) -> Result:
     """Plan on the line's timetable with a method, and then retime from that plan."""
+    return within_depots(line, request, lambda line: _retimed(line, method, request, max_shift))
+
+
+def _retimed(line: Line, method: MethodOrPolicy, request: Request, max_shift: int) -> Result:
     from exact.retiming import retime  # late: it loads Numba
     from exact.retiming.problem import require_retimable
 

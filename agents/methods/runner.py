@@ -2,6 +2,7 @@
 
 from pkgutil import resolve_name
 
+from agents.methods.depot_capacity import within_depots
 from agents.methods.request import MethodOrPolicy, Request
 from agents.methods.turnaround_limit_cost import with_longest_turnaround_warning
 from agents.registry import method_of
@@ -11,5 +12,9 @@ from metro_env.model.line import Line
 
 def run_method(line: Line, method: MethodOrPolicy, request: Request) -> Result:
     """Look up a method's planner, import it, and call it."""
-    result: Result = resolve_name(method_of(method).planner)(line, method, request)
-    return with_longest_turnaround_warning(result)
+    entry = method_of(method)
+
+    def plan(line: Line) -> Result:
+        return with_longest_turnaround_warning(resolve_name(entry.planner)(line, method, request))
+
+    return plan(line) if entry.knows_depot_capacity else within_depots(line, request, plan)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from operator import attrgetter
 from os import PathLike, fspath
 
+from agents.methods.crowding import without_more_crowding
 from agents.methods.line_overrides import DemandOrPath, line_with_overrides
 from agents.methods.request import MethodOrPolicy, Progress, Request
 from agents.methods.retiming import solve_jointly, solve_on_retimed
@@ -36,6 +37,7 @@ def solve(
     policy: MethodOrPolicy | None = None,
     demand: DemandOrPath | None = None,
     minimise: Minimise | None = None,
+    limit_crowding: bool = False,
 ) -> Result:
     """Plan a line, and check the plan. The arguments are those of ``metro solve``.
 
@@ -73,9 +75,17 @@ def solve(
         progress=progress,
         policy=policy,
     )
+
+    def plan(line: Line, request: Request) -> Result:
+        return _plan(line, method, request, max_shift)
+
+    return without_more_crowding(line, request, plan) if limit_crowding else plan(line, request)
+
+
+def _plan(line: Line, method: MethodOrPolicy, request: Request, max_shift: int) -> Result:
     if not max_shift:
         return run_method(line, method, request)
-    if entry.uses_milp:
+    if method_of(method).uses_milp:
         return solve_jointly(line, method, request, max_shift)
     joint = solve_jointly(line, DEFAULT_METHOD, request, max_shift)
     own = solve_on_retimed(joint.plan, method, request)

@@ -32,7 +32,8 @@ def _seeks_smallest_fleet(result: Result) -> bool:
     seeks_fewest = method_of(result.method).seeks_fewest and result.vehicle_limit is None
     if not line.source or line.objective != "fleet":
         return False
-    return seeks_fewest and not result.plan.max_shift
+    has_room_for_all = all(depot.capacity is None for depot in line.depots)
+    return seeks_fewest and has_room_for_all and not result.plan.max_shift
 
 
 def _search_for_smaller_fleet(result: Result) -> str | None:

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from exact.checker.plan_arrays import PlanArrays
 from metro_env.model.line import Depot
@@ -45,6 +45,53 @@ def depot_balance(arrays: PlanArrays) -> Iterator[Violation]:
             )
             station = next(iter(depot.access), None)
             yield Violation("depot-balance", message, station=station, amount=abs(gain))
+
+
+def depot_capacity(arrays: PlanArrays) -> Iterator[Violation]:
+    """No more vehicles stand in a depot than it holds, at night or by day."""
+    for depot in arrays.line.depots:
+        if depot.capacity is None:
+            continue
+        moves = _moves_at(arrays, depot)
+        with_layover = sorted((time + depot.layover * (out < 0), out) for time, out in moves)
+        needed = max(accumulate(out for _, out in with_layover), default=0)
+        inside = most = max(needed, _named_vehicles_from(arrays, depot), 0)
+        when = None
+        for time, out in sorted(moves, key=lambda move: (move[0], -move[1])):
+            inside -= out
+            if inside > most:
+                most, when = inside, time
+        if most > depot.capacity:
+            message = (
+                f"{most} vehicles stand in {depot.name}{' overnight' if when is None else ''}, "
+                f"but it holds {depot.capacity}"
+            )
+            station = next(iter(depot.access), None)
+            yield Violation("depot-capacity", message, (), station, when, most - depot.capacity)
+
+
+def _moves_at(arrays: PlanArrays, depot: Depot) -> list[tuple[int, int]]:
+    """When vehicles pass a depot's gate: with 1 on the way out, and -1 on the way in."""
+    moves = []
+    for trains, _ in arrays.circulations:
+        for out, train, stations, times in (
+            (1, trains[0], arrays.plan.starts, arrays.table.departures),
+            (-1, trains[-1], arrays.plan.ends, arrays.table.arrivals),
+        ):
+            access = depot.access.get(arrays.station_name(stations[train]))
+            if access is not None and arrays.has_line_plan[train]:
+                moves.append((int(times[train, stations[train]]) - out * access, out))
+    return moves
+
+
+def _named_vehicles_from(arrays: PlanArrays, depot: Depot) -> int:
+    """The vehicles that the plan names, and that begin their day in this depot."""
+    first_stations: dict[str, str] = {}
+    firsts = [(c.trains[0], c.vehicle) for c in arrays.circulations]
+    for train, vehicle in sorted(firsts, key=lambda first: arrays.table.first_departures[first[0]]):
+        if vehicle is not None:
+            first_stations.setdefault(vehicle, arrays.station_name(arrays.plan.starts[train]))
+    return sum(station in depot.access for station in first_stations.values())
 
 
 def vehicle_days(arrays: PlanArrays) -> Iterator[Violation]:

@@ -28,6 +28,7 @@ _RULES: tuple[Callable[[PlanArrays], Iterator[Violation]], ...] = (
     service.frequency,
     service.protected,
     depots.depot_balance,
+    depots.depot_capacity,
     depots.vehicle_days,
 )
 

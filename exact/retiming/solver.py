@@ -8,6 +8,7 @@ import numpy as np
 
 from exact.backend import find_solver
 from exact.budget import Budget
+from exact.checker import check
 from exact.result import Result, checked
 from exact.retiming.annealing import Annealer
 from exact.retiming.problem import JointProblem, Solution, require_retimable, workable_shift
@@ -72,18 +73,29 @@ def retime(
     except KeyboardInterrupt:
         budget.stop()
     plan = replace(search.best.plan, max_shift=int(max_shift))
+    warnings = []
+    if not complete:
+        warnings.append(
+            f"only shifts of up to {searched} s were searched, of the {max_shift} s allowed"
+        )
+    # The search knows nothing of the depots' capacities.
+    overflows = [each for each in check(plan).violations if each.rule == "depot-capacity"]
+    if overflows:
+        plan = replace(start, max_shift=int(max_shift))
+        warnings.append(f"With the trains moved, {overflows[0].message}. So the start is kept.")
     if excess(plan, vehicles):
         raise NoPlanError(f"{line.name}: {_why_no_plan(search, max_shift, vehicles)}")
-    narrowed = f"only shifts of up to {searched} s were searched, of the {max_shift} s allowed"
     return checked(
         Result(
             plan,
             method=start.method or "exact",
-            status="optimal" if search.optimal else "feasible",
+            status="optimal" if search.optimal and not overflows else "feasible",
             seconds=time.monotonic() - began,
             vehicles_bound=search.bounds["vehicles"] or None,
-            full_length_bound=plan.trains - search.bounds["shortened trains"],
-            warnings=() if complete else (narrowed,),
+            full_length_bound=None
+            if overflows
+            else plan.trains - search.bounds["shortened trains"],
+            warnings=tuple(warnings),
             interrupted=budget.stopped or seconds is None,
             vehicle_limit=vehicles,
             full_length_only=full_length_only,

@@ -30,6 +30,7 @@ def command(
     from metro_cli.common.plan_summaries import print_counts
     from metro_env import count_journeys, load_line, load_plan
     from metro_env.analysis.plan_warnings import check_warnings
+    from metro_env.analysis.running_costs import running_costs
     from metro_env.planning.operator_plan import operator_plan
 
     given = ridership.put_on(load_line(line))
@@ -44,13 +45,14 @@ def command(
         print_json(
             {"valid": verdict.valid, "violations": violations, "warnings": warnings}
             | {name: getattr(loaded, name) for name in counts}
+            | (running_costs(loaded).summary() if verdict.valid else {})
             | (journeys.summary() if journeys else {})
         )
     else:
         noun = "violations" if count > 1 else "violation"
         finding = "valid" if verdict.valid else f"invalid, with {count} {noun}"
         say(f"{plan or _OPERATORS_PLAN}: {finding} on {loaded.line.name}")
-        print_counts(loaded, journeys)
+        print_counts(loaded, journeys, is_valid=verdict.valid)
         for violation in verdict.violations[:_MAX_VIOLATIONS_SHOWN]:
             say(str(violation))
         if count > _MAX_VIOLATIONS_SHOWN:

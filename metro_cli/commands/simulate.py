@@ -64,6 +64,8 @@ def command(
     loaded = [load_valid_plan(path, line) for path in plans]
     time_range(loaded[0], shown_hours)  # refuses bad hours before the work begins
     loaded[0] = replace(loaded[0], line=ridership.put_on(loaded[0].line))
+    if loaded[0].line.demand and loaded[0].line.demand.estimated:
+        warn(["the passengers' figures rest on journeys that are estimated from gate counts"])
     if incidents is None and days is None:
         if seed is None:
             warn(["this is a calm day; give --incidents FILE or --days N"])

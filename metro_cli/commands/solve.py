@@ -1,5 +1,7 @@
 """``metro solve``."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -23,6 +25,10 @@ def command(
     minimise: options.MinimiseOption = None,
     full_length_only: Annotated[
         bool, typer.Option("--full-length-only", help="Allow no short turns.")
+    ] = False,
+    limit_crowding: Annotated[
+        bool,
+        typer.Option("--limit-crowding", help="Leave no more behind than with no short turns."),
     ] = False,
     vehicles: Annotated[
         list[str] | None,
@@ -72,7 +78,7 @@ def command(
             raise InputError("--write-model writes the two-stage model; leave out --max-shift")
         exact.write_model(loaded, write_model, full_length_only=full_length_only, vehicles=limit)
         note(f"Wrote {write_model}")
-    with status_line() as progress:
+    with status_line() as progress, _pointing_to_design(limit):
         result = agents.solve(
             loaded,
             method,
@@ -85,6 +91,7 @@ def command(
             solver=solver,
             progress=progress,
             policy=policy,
+            limit_crowding=limit_crowding,
         )
     if as_json:
         print_json(result.summary())
@@ -97,6 +104,19 @@ def command(
         if out.suffix.lower() in (".html", ".png", ".svg", ".pdf", ".csv", ".xlsx"):
             warn([f"{out} is JSON, like every plan; give it to metro report or export-tables"])
     finish([result])
+
+
+@contextmanager
+def _pointing_to_design(limit: object) -> Iterator[None]:
+    """If the vehicles are too few for this timetable, say what makes a thinner one."""
+    from metro_env import NoPlanError
+
+    try:
+        yield
+    except NoPlanError as error:
+        if not isinstance(limit, int) or "too few" not in str(error):
+            raise
+        raise NoPlanError(f"{error}. For a thinner timetable, try metro design") from None
 
 
 def _vehicle_limit(texts: list[str]) -> int | dict[str, int] | None:

@@ -115,8 +115,8 @@ def _print_study(study: "WhatIf", commands: list[str], every: bool) -> None:
     others = min(sum(each.gains and not each.leads for each in study.changes), _OTHERS_SHOWN)
     shown = [base, *study.changes[: None if every else leaders + others]]
     unit = "Passenger minutes lost" if line.demand else "Train-minutes lost"
-    if line.demand and line.demand.synthetic:
-        unit += ", synthetic"
+    if line.demand and line.demand.label:
+        unit += f", {line.demand.label}"
     count = "Fleet" if line.objective == "fleet" else "Pull-outs"
     say(f"{line.name}: {len(study.changes)} changes tried, all checked")
     if study.untried:
@@ -124,7 +124,7 @@ def _print_study(study: "WhatIf", commands: list[str], every: bool) -> None:
     if published is not None:
         say(f"As published, with no short turns, it needs {count_in_words(line, published)}.")
     print_table(
-        ["Row", "Change", count, "Full-length", unit, *["Fullest train"] * bool(line.demand), ""],
+        ["Row", "Change", count, "Full-length", unit, *_load_cells(base), ""],
         [[row or "", *_cells(each, base)] for row, each in enumerate(shown)],
     )
     if not (leaders or study.interrupted):
@@ -146,7 +146,6 @@ def _print_study(study: "WhatIf", commands: list[str], every: bool) -> None:
 
 
 def _cells(outcome: "Outcome", base: "Outcome") -> list[object]:
-    journeys = outcome.result.journeys
     labels = {
         "leads": outcome.leads,
         "proven": outcome.is_proven,
@@ -157,9 +156,18 @@ def _cells(outcome: "Outcome", base: "Outcome") -> list[object]:
         outcome.vehicles,
         outcome.result.plan.full_length,
         f"{outcome.loss:,.0f}",
-        *([f"{journeys.loads.max():,.0f}"] if journeys else []),
+        *_load_cells(outcome).values(),
         ", ".join(label for label, holds in labels.items() if holds),
     ]
+
+
+def _load_cells(outcome: "Outcome") -> dict[str, str]:
+    """Who is left behind, or with no capacity the fullest train."""
+    from metro_cli.common.plan_summaries import crowding_cells
+
+    journeys = outcome.result.journeys
+    fullest = {"Fullest train": f"{journeys.loads.max():,.0f}"} if journeys else {}
+    return crowding_cells(journeys) or fullest
 
 
 def _print_curves(shown: list["Outcome"], base: "Outcome", title: str) -> None:

@@ -30,7 +30,9 @@ class Origins(StrEnum):
 class DemandOptions:
     demand: Annotated[
         str | None,
-        typer.Option(metavar="FILE", help=f"A table of journeys, or the word {SYNTHETIC}."),
+        typer.Option(
+            metavar="FILE", help=f"A table of journeys or gate counts, or the word {SYNTHETIC}."
+        ),
     ] = None
     demand_times: Annotated[
         Times | None, typer.Option(help="What the table's periods count; by default, entry.")
@@ -66,6 +68,10 @@ class DemandOptions:
     ] = None
     demand_encoding: Annotated[
         str | None, typer.Option(metavar="NAME", help="The table's code page, if not Unicode.")
+    ] = None
+    mean_ride: Annotated[
+        float | None,
+        typer.Option(metavar="MINUTES", help="With gate counts: the mean time on board."),
     ] = None
     capacity: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="The passengers that a train holds.")
@@ -109,6 +115,7 @@ class DemandOptions:
             rows=rows,
             columns=[name.strip() for name in columns],
             origins=self.demand_origins,
+            mean_ride=self.mean_ride,
         )
         if line.demand:
             note = "--demand replaces the line's own demand, and the options of its [demand] table."

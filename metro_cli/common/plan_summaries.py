@@ -4,30 +4,67 @@ from collections.abc import Mapping, Sequence
 
 from exact import Result, check
 from metro_cli.common.output import print_table, say
-from metro_env import Plan
+from metro_env import Line, Plan
 from metro_env.analysis.provenance import bounds_in_words
+from metro_env.analysis.running_costs import running_costs
 from metro_env.analysis.timetable_shifts import departure_shifts
 from metro_env.passengers import Journeys
 from metro_env.planning.operator_plan import operator_plan
 from metro_env.planning.vehicle_assignment import empty_moves
 
 
-def print_counts(plan: Plan, journeys: Journeys | None = None) -> None:
-    """Print a plan's vehicles and full-length trains, and its passengers' figures if given."""
+def print_counts(plan: Plan, journeys: Journeys | None = None, *, is_valid: bool = True) -> None:
+    """Print a plan's vehicles, trains and running, and its passengers' figures if given."""
     say(f"  pull-outs    {plan.pullouts}{_by_depot(plan.pullouts_by_depot)}")
     say(f"  fleet        {plan.fleet}{_by_depot(plan.fleet_by_depot)}")
     say(f"  full-length  {plan.full_length} of {plan.trains} trains")
+    if is_valid:
+        hours, empty_hours, km, empty_km = running_costs(plan)
+        distance = "" if km is None else f"; {km:,.0f} train-km, {empty_km:,.0f} empty"
+        say(f"  running      {hours:,.1f} train-hours, {empty_hours:,.1f} empty{distance}")
     for move in empty_moves(plan):
         say(f"  empty moves  {move.vehicles} from {move.from_depot} to {move.to_depot}")
     if journeys:
-        kind = "synthetic " if journeys.demand.synthetic else ""
+        _print_passengers(journeys)
+
+
+def _print_passengers(journeys: Journeys) -> None:
+    kind = f"{journeys.demand.label} journeys".strip()
+    say(
+        f"  passengers   {journeys.added_minutes:,.0f} minutes added, for "
+        f"{journeys.delayed:,.0f} of {journeys.served:,.0f} {kind}; "
+        f"{journeys.stranded:,.0f} stranded"
+    )
+    say(f"  mean wait    {journeys.mean_wait:.2f} minutes")
+    room = f", against a capacity of {journeys.capacity:,}" if journeys.capacity else ""
+    say(f"  fullest      {journeys.loads.max():,.0f} on one train{room}")
+    if journeys.capacity:
         say(
-            f"  passengers   {journeys.added_minutes:,.0f} minutes added, for "
-            f"{journeys.delayed:,.0f} of {journeys.served:,.0f} {kind}journeys; "
-            f"{journeys.stranded:,.0f} stranded"
+            f"  left behind  {journeys.left_behind:,.0f} passengers, for "
+            f"{journeys.crowding_minutes:,.0f} minutes"
         )
-        room = f", against a capacity of {plan.line.capacity:,}" if plan.line.capacity else ""
-        say(f"  fullest      {journeys.loads.max():,.0f} on one train{room}")
+
+
+def running_cells(plan: Plan) -> dict[str, str]:
+    """A plan's train-hours and any train-km, by their headings in a table."""
+    hours, empty_hours, km, empty_km = running_costs(plan)
+    cells = {"Train-hours (empty)": f"{hours:,.1f} ({empty_hours:,.1f})"}
+    return cells if km is None else cells | {"Train-km (empty)": f"{km:,.0f} ({empty_km:,.0f})"}
+
+
+def crowding_cells(journeys: Journeys | None) -> dict[str, str]:
+    """What full trains do, by their headings in a table. There are none without a capacity."""
+    if not (journeys and journeys.capacity):
+        return {}
+    return {
+        "Left behind": f"{journeys.left_behind:,.0f}",
+        "Crowding minutes": f"{journeys.crowding_minutes:,.0f}",
+    }
+
+
+def demand_caveat(line: Line) -> str:
+    """The words that end a title, if the line's demand was not counted."""
+    return f", on {line.demand.label} demand" if line.demand and line.demand.label else ""
 
 
 def _what_is_unproven(result: Result) -> str | None:
@@ -75,12 +112,11 @@ def print_results(results: Sequence[Result]) -> None:
     """Print several results for one line as a table."""
     line = results[0].plan.line
     rows = [_cells(result) for result in results]
-    synthetic = ", on synthetic demand" if line.demand and line.demand.synthetic else ""
     print_table(
         list(rows[0]),
         [list(row.values()) for row in rows],
         f"{line.name}: {len(line.timetable)} trains, objective {line.objective}, all checked"
-        + synthetic,
+        + demand_caveat(line),
     )
 
 
@@ -97,6 +133,7 @@ def _cells(result: Result) -> dict[str, object]:
     if journeys:
         cells["Added minutes"] = f"{journeys.added_minutes:,.0f}"
         cells["Stranded"] = f"{journeys.stranded:,.0f}"
+    cells |= crowding_cells(journeys) | running_cells(plan)
     return cells | {"Status": result.status, "Time": seconds_in_words(result.seconds)}
 
 

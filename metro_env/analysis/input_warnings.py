@@ -38,6 +38,8 @@ def input_warnings(line: Line) -> tuple[str, ...]:
         warnings += line.demand.notes
         if line.demand.synthetic:
             warnings.append("The demand is synthetic, so its figures are no forecast.")
+        elif line.demand.estimated and not any("gate counts" in n for n in line.demand.notes):
+            warnings.append("The journeys between stations are estimated from gate counts.")
     return tuple(warnings)
 
 

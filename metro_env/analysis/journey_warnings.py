@@ -1,10 +1,11 @@
-"""Warnings about a plan's passengers: those with no train, and trains over capacity."""
+"""Warnings about a plan's passengers: those with no train, and those with no room."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
-from metro_env.clock import format_clock
+from metro_env.clock import HOUR, format_clock
 from metro_env.model.journeys import Journeys
 from metro_env.model.plan import Plan
 
@@ -13,17 +14,45 @@ _BEHIND_WEIGHT = 4  # a train behind counts as this many times as far away as on
 
 
 def journey_warnings(plan: Plan, journeys: Journeys) -> Iterator[str]:
-    """Yield a sentence on unserved passengers, and one for each train that short turns crowd."""
+    """Yield sentences on who is unserved or left behind, and on trains that short turns crowd."""
     if round(journeys.unserved):
         share = journeys.unserved / journeys.demand.passengers.sum()
         yield (
             f"{journeys.unserved:,.0f} passengers ({share:.1%}) have no train even with every "
             "train full-length, and are in no other figure."
         )
+    if round(journeys.left_behind):
+        yield _left_behind(plan, journeys)
     crowded = list(_crowded_trains(plan, journeys))
     yield from crowded[:_MAX_NAMED]
     if len(crowded) > _MAX_NAMED:
         yield f"Short turns take {len(crowded) - _MAX_NAMED} more trains over capacity."
+
+
+def _caveat(journeys: Journeys) -> str:
+    return f", on {journeys.demand.label} demand" if journeys.demand.label else ""
+
+
+def _left_behind(plan: Plan, journeys: Journeys) -> str:
+    """How many full trains leave behind and for how long, and the worst platform and hour."""
+    times = plan.timetable
+    worst: Counter[tuple[str, str, int]] = Counter()
+    for train, station in np.argwhere(journeys.left_behind_by_train).tolist():
+        hour = times.departures[train, station] // HOUR * HOUR
+        place = plan.line.stations[station].name, times.direction(train), hour
+        worst[place] += journeys.left_behind_by_train[train, station]
+    (((name, direction, hour), count),) = worst.most_common(1)
+    text = f"Full trains leave {journeys.left_behind:,.0f} passengers behind{_caveat(journeys)}"
+    if round(journeys.crowding_minutes):
+        text += f", who arrive {journeys.crowding_minutes:,.0f} minutes later in all"
+    text += (
+        ". "
+        f"The most are at {name} ({direction}) in the hour from {format_clock(hour)[:-3]}: "
+        f"{count:,.0f}."
+    )
+    if round(journeys.crowded_out):
+        text += f" {journeys.crowded_out:,.0f} find no room on their last train, and never arrive."
+    return text
 
 
 def _crowded_trains(plan: Plan, journeys: Journeys) -> Iterator[str]:
@@ -35,21 +64,21 @@ def _crowded_trains(plan: Plan, journeys: Journeys) -> Iterator[str]:
     if capacity is None:
         return
     times = plan.timetable
-    is_over = journeys.loads.round() > capacity
-    is_fuller = journeys.loads > journeys.full_length_loads + 0.5
-    loads = np.where(is_over & is_fuller, journeys.loads, 0)
+    is_over = journeys.wanted_loads.round() > capacity
+    is_fuller = journeys.wanted_loads > journeys.full_length_loads + 0.5
+    loads = np.where(is_over & is_fuller, journeys.wanted_loads, 0)
     peak_loads = loads.max(axis=1)
     was_over = journeys.full_length_loads.max(axis=1) > capacity
     order = np.lexsort((-peak_loads, was_over))
-    caveat = ", on synthetic demand" if journeys.demand.synthetic else ""
     for train in order[peak_loads[order] > 0].tolist():
         station = int(loads[train].argmax())
         over = "further over" if was_over[train] else "over"
         yield (
             f"{_cause(plan, train, station)} takes train {times.ids[train]} {over} its capacity "
-            f"of {capacity:,}: it leaves {plan.line.station_names[station]} at "
-            f"{format_clock(times.departures[train, station])} with {loads[train, station]:,.0f} "
-            f"on board, in place of {journeys.full_length_loads[train, station]:,.0f}{caveat}."
+            f"of {capacity:,}: {loads[train, station]:,.0f} want to be on it from "
+            f"{plan.line.station_names[station]} at "
+            f"{format_clock(times.departures[train, station])}, in place of "
+            f"{journeys.full_length_loads[train, station]:,.0f}{_caveat(journeys)}."
         )
 
 

@@ -43,6 +43,9 @@ def fingerprint(line: Line) -> str:
         [[s.tracks, s.run_on] for s in line.stations],
         line.track.sites.tolist(),
     ]
+    capacities = [depot.capacity for depot in line.depots]
+    if set(capacities) - {None}:  # else stored fingerprints would no longer match
+        rules.append(capacities)
     digest = hashlib.sha256(json.dumps(rules, default=int).encode())
     if line.minimise == "waiting" and line.demand:
         digest.update(np.array(line.demand.columns, dtype="<f8").tobytes())
@@ -70,6 +73,7 @@ def aim_in_words(plan: Plan) -> str:
     aim = "the smallest fleet" if plan.line.objective == "fleet" else "the fewest pull-outs"
     is_waiting = plan.line.minimise == "waiting"
     if limit := _limit_in_words(plan):
+        is_waiting |= plan.method == "design"
         aim = f"the {'least waiting' if is_waiting else 'most full-length trains'} within {limit}"
     elif is_waiting:
         aim += ", and then the least waiting"

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from metro_env.errors import InputError
 from metro_env.io.atomic import write_texts
+from metro_env.io.handouts import handouts
 from metro_env.io.spreadsheet.writer import Cell, csv_text, write_workbook
 from metro_env.io.timetable.writer import timetable_rows
 from metro_env.model.plan import Plan
@@ -18,7 +19,10 @@ VEHICLE_COLUMNS = (
 
 
 def export_tables(plan: Plan, path: str | PathLike[str]) -> list[Path]:
-    """Write a valid plan to a workbook with two sheets, or to two CSV files. Return the paths."""
+    """Write a valid plan to two CSV files, or to a workbook with sheets to print too.
+
+    Returns the paths.
+    """
     target = Path(path)
     if target.suffix.lower() not in (".xlsx", ".csv"):
         raise InputError(f"{target}: the kind of file is not known; end its name in .xlsx or .csv")
@@ -26,7 +30,7 @@ def export_tables(plan: Plan, path: str | PathLike[str]) -> list[Path]:
         plan = assign_vehicles(plan)
     timetable, vehicles = _timetable_rows(plan), _vehicle_rows(plan)
     if target.suffix.lower() == ".xlsx":
-        write_workbook(target, {"Timetable": timetable, "Vehicles": vehicles})
+        write_workbook(target, {"Timetable": timetable, "Vehicles": vehicles, **handouts(plan)})
         return [target]
     beside = target.with_stem(f"{target.stem}-vehicles")
     write_texts({target: csv_text(timetable), beside: csv_text(vehicles)})

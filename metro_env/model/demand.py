@@ -37,6 +37,7 @@ class Demand:
     passengers: NDArray[np.float64]
     synthetic: bool = False  # made up, and so labelled wherever it shows
     notes: tuple[str, ...] = ()  # what reading it left out or assumed
+    estimated: bool = False  # from gate counts, and so labelled too
 
     def __post_init__(self) -> None:
         """Check the columns, since compiled code indexes by them and checks no bounds."""
@@ -54,9 +55,14 @@ class Demand:
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Demand)
-            and (self.stations, self.synthetic) == (other.stations, other.synthetic)
+            and (self.stations, self.label) == (other.stations, other.label)
             and all(map(np.array_equal, self.columns, other.columns))
         )
+
+    @property
+    def label(self) -> str:
+        """The word for every figure that rests on it: "synthetic", "estimated", or none."""
+        return "synthetic" if self.synthetic else "estimated" if self.estimated else ""
 
     @property
     def columns(self) -> tuple[NDArray[np.int64] | NDArray[np.float64], ...]:

@@ -40,6 +40,7 @@ class Station:
     # Where it can, reversing takes a turnback, even at the end of a span.
     run_on: Range | None = None
     feed_stops: tuple[FeedStop, ...] = ()  # those that ``stop_ids`` does not describe in full
+    km: float | None = None  # along the line
 
     @property
     def aliases(self) -> list[str]:
@@ -55,6 +56,7 @@ class Depot:
     name: str
     access: Mapping[str, int]  # station name -> time between it and the depot
     layover: int = 0
+    capacity: int | None = None  # the most vehicles that stand in it at once
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ class Line:
     # What reading its tables left out, or took one way where it might mean another.
     reading_notes: tuple[str, ...] = field(default=(), compare=False)
     demand: Demand | None = None
-    capacity: int | None = None  # passengers on a train; loads are reported against it
+    capacity: int | None = None  # the passengers that a train holds
     minimise: Minimise = "shortened"  # the objective's term after the vehicles
 
     @property

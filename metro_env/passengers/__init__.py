@@ -6,6 +6,8 @@ Every figure comes from each passenger's best journey through the timetable. In 
 ``segments``              the timetable as one train over one section at a time
 ``connection_scan``       the best journey from every segment to one destination
 ``assignment``            all passengers through two services, and what differs
+``full_trains``           all passengers together, on trains that leave some behind
+``last_journeys``         the trains that the day's last passengers need
 ``plan_journeys``         a plan against the full-length timetable
 ``simulated_day_delays``  a day's actual times against its plan
 ``short_turn_costs``      the price of each cut that a planner could make

@@ -17,15 +17,17 @@ from metro_env.passengers.connection_scan import (
     UNREACHABLE,
     Labels,
     arrival_time,
+    boards,
     change_count,
     count_arrivals,
     scan,
+    stays_on,
 )
 from metro_env.passengers.segments import SegmentTable
 
 # The figures that are summed for each segment, over those who reach its station just before it.
-_FIGURES = 6
-_SERVED, _DELAYED, _ADDED_SECONDS, _STRANDED, _UNSERVED, _CHANGES = range(_FIGURES)
+_FIGURES = 7
+_SERVED, _DELAYED, _ADDED_SECONDS, _STRANDED, _UNSERVED, _CHANGES, _TRAVELLING = range(_FIGURES)
 
 
 class _Service(NamedTuple):
@@ -47,6 +49,7 @@ class _PassengerFlows(NamedTuple):
 class _Totals(NamedTuple):
     by_segment: FloatArray  # (segments, figures)
     seconds_by_pair: FloatArray  # (origins, destinations): the added ones
+    last_departures: FloatArray  # (origins, destinations): the last that anyone was in time for
 
 
 def compare_services(
@@ -65,8 +68,12 @@ def compare_services(
     baseline = _Service(in_baseline, Labels.blank(table), np.zeros(len(segments)))
     variant = _Service(in_variant, Labels.blank(table), np.zeros(len(segments)))
     flows = _PassengerFlows(*np.zeros((3, len(segments) + 1)))
-    totals = _Totals(np.zeros((len(segments), _FIGURES)), np.zeros((stations, stations)))
-    too_late = _assign_and_compare(table, baseline, variant, demand.arrivals, flows, totals)
+    totals = _Totals(np.zeros((len(segments), _FIGURES)), *np.zeros((2, stations, stations)))
+    too_late, later_waits = _assign_and_compare(
+        table, baseline, variant, demand.arrivals, flows, totals
+    )
+    first_waits = totals.by_segment[:, _TRAVELLING] @ segments["leaves"]
+    first_waits -= _sum_of_entry_times(demand, totals.last_departures)
 
     baseline_loads, variant_loads = np.zeros((2, *shape))
     baseline_loads[segments["train"], segments["column"]] = baseline.loads
@@ -90,7 +97,19 @@ def compare_services(
         added_by_hour=added_by_hour[:stations],
         stranded_by_origin=stranded_by_origin[:stations].astype(float),
         added_by_pair=totals.seconds_by_pair / 60,
+        waiting_minutes=max(float(first_waits + later_waits), 0.0) / 60,
+        wanted_loads=variant_loads,
+        left_behind_by_train=np.zeros(shape),
+        crowding_by_train=np.zeros(shape),
     )
+
+
+def _sum_of_entry_times(demand: Demand, last_departures: FloatArray) -> float:
+    """The times at which they reach their first platform, over all who have a train."""
+    last = last_departures[demand.origins, demand.destinations]
+    until = np.clip(last, demand.starts, demand.ends)
+    in_time = demand.passengers * (until - demand.starts) / (demand.ends - demand.starts)
+    return float(in_time @ (demand.starts + until)) / 2
 
 
 @entry
@@ -101,10 +120,13 @@ def _assign_and_compare(
     arrivals: Arrivals,
     flows: _PassengerFlows,
     totals: _Totals,
-) -> float:
-    """Fill in both services' loads and the totals. Returns those who come after the last train."""
+) -> tuple[float, float]:
+    """Fill in both services' loads and the totals.
+
+    Returns those who come after the last train, and the variant's seconds from ``_add_loads``.
+    """
     stations = len(totals.seconds_by_pair)
-    too_late = 0.0
+    too_late = later_waits = 0.0
     for destination in range(stations):
         if arrivals.begins[destination * stations] == arrivals.begins[(destination + 1) * stations]:
             continue  # nobody goes there
@@ -118,6 +140,13 @@ def _assign_and_compare(
             sums = totals.by_segment[index]
             before = baseline.labels.waiting[index]
             after = variant.labels.waiting[index]
+            origin = table.segments[index]["from_station"]
+            if after < UNREACHABLE:
+                sums[_TRAVELLING] += passengers
+                last = totals.last_departures[origin, destination]
+                totals.last_departures[origin, destination] = max(
+                    last, table.segments[index]["leaves"]
+                )
             if before >= UNREACHABLE:
                 sums[_UNSERVED] += passengers
             elif after >= UNREACHABLE:
@@ -129,38 +158,43 @@ def _assign_and_compare(
                 if delay > 0:
                     sums[_DELAYED] += passengers
                 if delay:
-                    origin = table.segments[index]["from_station"]
                     sums[_ADDED_SECONDS] += passengers * delay
                     totals.seconds_by_pair[origin, destination] += passengers * delay
         _add_loads(table, destination, baseline, flows)
-        _add_loads(table, destination, variant, flows)
-    return too_late
+        later_waits += _add_loads(table, destination, variant, flows)
+    return too_late, later_waits
 
 
 @kernel
 def _add_loads(
     table: SegmentTable, destination: int, service: _Service, flows: _PassengerFlows
-) -> None:
+) -> float:
     """Move a destination's passengers along their best journeys, forward in time.
 
-    Of equally good journeys, they take the first train, and stay on it while they can.
+    Returns their seconds on platforms, after the first departure that each was in time for.
     """
     labels = service.labels
+    seconds = 0.0
     for index in range(len(table.segments) - 1, -1, -1):
         segment = table.segments[index]
         waiting = flows.on_platform[index] + flows.arrived[index]
         riding = flows.on_board[index]
         flows.on_platform[index] = 0.0  # ready for the next call
         flows.on_board[index] = 0.0
-        if segment["picks_up"] and labels.aboard[index] == labels.waiting[index] < UNREACHABLE:
+        if boards(table, labels, index):
             riding += waiting
-        else:
-            flows.on_platform[segment["next_from_station"]] += waiting
+        elif waiting and labels.waiting[index] < UNREACHABLE:
+            later = segment["next_from_station"]
+            flows.on_platform[later] += waiting
+            seconds += waiting * (table.segments[later]["leaves"] - segment["leaves"])
         if riding:
             service.loads[index] += riding
             if segment["to_station"] == destination:
                 continue
-            if labels.aboard[segment["next_on_board"]] == labels.aboard[index]:
+            if stays_on(table, labels, index):
                 flows.on_board[segment["next_on_board"]] += riding
             else:
-                flows.on_platform[segment["first_change"]] += riding
+                later = segment["first_change"]
+                flows.on_platform[later] += riding
+                seconds += riding * (table.segments[later]["leaves"] - segment["arrives"])
+    return seconds

@@ -22,7 +22,7 @@ from metro_env.passengers.segments import SegmentTable
 
 UNREACHABLE = 1 << 60  # the label where no journey reaches the destination
 _CHANGE_BITS = 10
-_MIN_RATE = 1e-12  # passengers a second; less is what rounding leaves of none
+MIN_RATE = 1e-12  # passengers a second; less is what rounding leaves of none
 
 
 class Labels(NamedTuple):
@@ -75,6 +75,20 @@ def label_segment(
     labels.waiting[index] = min(by_boarding, labels.waiting[segment["next_from_station"]])
 
 
+@llvm_inline
+def boards(table: SegmentTable, labels: Labels, index: int) -> bool:
+    """Whether those on a segment's platform take it. Of equal trains, they take the first."""
+    is_best: bool = labels.aboard[index] == labels.waiting[index] < UNREACHABLE
+    return is_best and table.segments[index]["picks_up"]
+
+
+@llvm_inline
+def stays_on(table: SegmentTable, labels: Labels, index: int) -> bool:
+    """Whether those on a segment stay on at its end, as they do unless a change is better."""
+    is_best: bool = labels.aboard[table.segments[index]["next_on_board"]] == labels.aboard[index]
+    return is_best
+
+
 @kernel
 def count_arrivals(
     table: SegmentTable, arrivals: Arrivals, stations: int, destination: int, arrived: FloatArray
@@ -109,7 +123,7 @@ def count_arrivals(
                 now = arrivals.times[event]
                 rate += arrivals.changes[event]
                 event += 1
-                if abs(rate) <= _MIN_RATE or event == events_end:
+                if abs(rate) <= MIN_RATE or event == events_end:
                     rate = 0.0
             passengers += rate * (until - now)
             now = until

@@ -1,5 +1,6 @@
 """Where and when each train would leave and enter a depot, if no connection replaced that."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,13 @@ def depot_table(line: Line) -> DepotTable:
         to_depot=served_by[last],
         returns=timetable.last_arrivals + access[last] + layover[last],
     )
+
+
+def without_depot_capacities(line: Line) -> Line:
+    """Return the line with room for any number in each depot: the same one, if it has that."""
+    if all(depot.capacity is None for depot in line.depots):
+        return line
+    return replace(line, depots=tuple(replace(depot, capacity=None) for depot in line.depots))
 
 
 def depot_obstacle(line: Line, table: DepotTable) -> str | None:

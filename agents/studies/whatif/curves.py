@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from math import inf
 
+from agents.methods.depot_capacity import within_depots
 from agents.methods.graph_run import GraphRun
 from agents.methods.request import Request
 from agents.methods.tie_break import ties_differ_in_minutes
@@ -13,6 +14,7 @@ from metro_env.errors import NoPlanError
 from metro_env.graph.planner import WIDTH
 from metro_env.model.plan import Plan
 from metro_env.passengers.priced_problem import priced_problem
+from metro_env.planning.depot_moves import without_depot_capacities
 
 PlanWithin = Callable[[int | None], Result]  # a number of vehicles, or with None the fewest
 
@@ -23,6 +25,7 @@ _QUICK_PULLOUTS_WIDTH = 40  # its beams are ranked by a bound, and so can be nar
 _QUICK_PASSES = 60
 _QUICK_PROOF_EFFORT = 1e6
 _SAVER_PROOF_EFFORT = 15e6
+_QUICK_MILP_SECONDS = 2.0  # for a plan that overfills a depot
 
 
 def fleets_to_compare(fewest: int, published: int | None) -> list[int]:
@@ -54,8 +57,9 @@ class QuickPlanner:
     """Plans a changed line on the graph alone, with a small effort, from the plans known so far."""
 
     def __init__(self, change: Change, known: Sequence[Plan]) -> None:
-        self._line = change.line
-        self._problem = priced_problem(change.line)
+        self._changed_line = change.line
+        self._line = without_depot_capacities(change.line)
+        self._problem = priced_problem(self._line)
         self._has_ties = ties_differ_in_minutes(self._problem)
         self._known = [self._problem.arcs_of(plan) for plan in known]
         self._fewest_known = min((plan.vehicles for plan in known), default=0)
@@ -63,6 +67,10 @@ class QuickPlanner:
 
     def __call__(self, vehicles: int | None) -> Result:
         """Raises ``KeyboardInterrupt`` if it was cut short."""
+        request = Request(vehicles=vehicles, time_limit=_QUICK_MILP_SECONDS, threads=1)
+        return within_depots(self._changed_line, request, lambda _: self._plan(vehicles))
+
+    def _plan(self, vehicles: int | None) -> Result:
         run = self._with_fewest() if vehicles is None else self._within(vehicles)
         run.break_ties(0, inf)
         if run.interrupted:

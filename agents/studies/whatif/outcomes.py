@@ -11,6 +11,7 @@ from functools import cached_property
 
 from agents.studies.whatif.changes import Change
 from exact.result import Result
+from metro_env.analysis.running_costs import running_costs
 
 _MAX_SHARE_CUT_OFF = 0.5  # beyond it, the shortened trains are all but cancelled
 
@@ -83,6 +84,7 @@ class Outcome:
             "saved": base.vehicles - self.vehicles,
             "full_length": plan.full_length,
             "train_minutes_lost": round(plan.train_minutes_lost, 1),
+            **running_costs(plan).summary(),
             **(journeys.summary() if journeys else {}),
             "leads": self.leads,
             "cancels_trains": self.cancels_trains(base),

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 from os import PathLike
 
+from agents.methods.depot_capacity import within_depots
 from agents.methods.line_overrides import DemandOrPath, LineOrName, line_with_overrides
 from agents.methods.milp import prove_two_terms
 from agents.methods.request import Request
@@ -223,7 +224,7 @@ def _solved_again(old: Outcome, seconds: float) -> list[Outcome]:
 
 
 def _solved(line: Line, request: Request) -> Result:
-    result = prove_two_terms(line, request)
+    result = within_depots(line, request, lambda line: prove_two_terms(line, request))
     if result.interrupted:
         raise KeyboardInterrupt
     return result

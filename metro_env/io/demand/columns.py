@@ -33,7 +33,7 @@ def columns_under(
         by_kind[kind_of(cell)].append(column)
     if not (by_kind["origin"] and by_kind["destination"]):
         return None
-    across = [c for c in by_kind[None] if _names_a_time(row[c])]
+    across = [c for c in by_kind[None] if names_a_time(row[c])]
     if across and not by_kind["count"]:
         keys = {}
     elif len(by_kind["count"]) == 1:
@@ -54,8 +54,8 @@ def columns_under(
         others = (
             c for c in by_kind[kind] if c != keys[kind] and words_of(row[c]) in ("from", "to")
         )
-        by_kind[limit] += [column for column in others if _mostly(below, column, is_period)]
-    return ColumnRoles(keys | _time_columns(by_kind, row, below, times), across)
+        by_kind[limit] += [column for column in others if mostly(below, column, is_period)]
+    return ColumnRoles(keys | time_columns(by_kind, row, below, times), across)
 
 
 def heading_without_count(rows: Grid) -> str | None:
@@ -63,7 +63,7 @@ def heading_without_count(rows: Grid) -> str | None:
     for number, row in enumerate(rows):
         if {"origin", "destination"} <= set(map(kind_of, row)):
             unread = [column for column, cell in enumerate(row) if kind_of(cell) is None]
-            numeric = [c for c in unread if _mostly(rows[number + 1 :], c, is_number)]
+            numeric = [c for c in unread if mostly(rows[number + 1 :], c, is_number)]
             if not numeric:
                 return "add a column of passengers, which is 1 if each row is one journey"
             count = next((c for c in numeric if is_total(row[c])), numeric[-1])
@@ -82,19 +82,19 @@ def guess_columns(rows: Grid, stations: StationLookup) -> list[str] | None:
     body = [row for row in rows if sum(map(bool, row)) > 2 and any(map(is_number, row))]
     names = ["-"] * max(map(len, body), default=0)
     for column in range(len(names)):
-        if _mostly(body, column, is_date):
+        if mostly(body, column, is_date):
             names[column] = "date"
 
     def station_score(column: int) -> tuple[float, bool]:
         cells = column_values(body, column)
         known = sum(map(stations.knows, cells)) / max(len(cells), 1)
-        is_text = not _mostly(body, column, lambda cell: is_number(cell) or is_period(cell))
+        is_text = not mostly(body, column, lambda cell: is_number(cell) or is_period(cell))
         return known, is_text
 
     free = [column for column, name in enumerate(names) if name == "-"]
     likeliest = sorted(free, key=station_score, reverse=True)
     places = sorted(likeliest[:2])
-    counts = [c for c in free if c not in places and _mostly(body, c, is_number)]
+    counts = [c for c in free if c not in places and mostly(body, c, is_number)]
     if not counts or len(places) < 2:
         return None
     origins, destinations = (set(column_values(body, column)) for column in places)
@@ -103,38 +103,38 @@ def guess_columns(rows: Grid, stations: StationLookup) -> list[str] | None:
     names[places[0]] = "origin"
     names[places[1]] = "destination"
     names[counts[-1]] = "passengers"
-    periods = [c for c in free if names[c] == "-" and _mostly(body, c, is_period)]
+    periods = [c for c in free if names[c] == "-" and mostly(body, c, is_period)]
     period_names = ("start", "end") if len(periods) > 1 else ("hour",)
     for column, name in zip(periods, period_names, strict=False):
         names[column] = name
     return names
 
 
-def _time_columns(
+def time_columns(
     by_kind: defaultdict[str | None, list[int]], row: Sequence[str], below: Grid, times: str
 ) -> dict[str, int]:
     """Choose the columns for the start, the end, the period and the date, where there are any."""
 
     def period_score(column: int) -> tuple[bool, bool, bool]:
         words = words_of(row[column])
-        return _mostly(below, column, is_period), times in words, "hour" in words
+        return mostly(below, column, is_period), times in words, "hour" in words
 
     keys = {kind: by_kind[kind][0] for kind in ("start", "end") if by_kind[kind]}
     stamps = by_kind["timestamp"]
-    periods = [column for column in by_kind["period"] if not _mostly(below, column, is_date)]
+    periods = [column for column in by_kind["period"] if not mostly(below, column, is_date)]
     if periods:
         keys["period"] = max(periods, key=period_score)
     elif stamps or by_kind["period"]:
         keys["period"] = (stamps or by_kind["period"])[0]
     # A date counts whatever its heading, or the days would be added up unseen.
-    headed = [column for column in by_kind["date"] if not _mostly(below, column, is_day_name)]
+    headed = [column for column in by_kind["date"] if not mostly(below, column, is_day_name)]
     unheaded = [
         column
         for column in (*stamps, *by_kind["period"], *by_kind[None])
-        if column not in keys.values() and _mostly(below, column, is_date)
+        if column not in keys.values() and mostly(below, column, is_date)
     ]
-    dates = [column for column in headed if _mostly(below, column, is_date)] + unheaded
-    dates += [column for column in headed if not _mostly(below, column, is_number)]
+    dates = [column for column in headed if mostly(below, column, is_date)] + unheaded
+    dates += [column for column in headed if not mostly(below, column, is_number)]
     if dates:
         keys["date"] = dates[0]
     return keys
@@ -148,13 +148,13 @@ def _station_score(
     return sum(map(stations.knows, column_values(below, column))), is_name
 
 
-def _names_a_time(heading: str) -> bool:
+def names_a_time(heading: str) -> bool:
     return (
         bool(period_in(heading)) or is_period(heading) or is_date(heading) or is_day_name(heading)
     )
 
 
-def _mostly(rows: Grid, column: int, holds: Callable[[str], bool]) -> bool:
+def mostly(rows: Grid, column: int, holds: Callable[[str], bool]) -> bool:
     """Whether most cells of a column pass a test. It may have the odd title, total or fault."""
     cells = column_values(rows, column)
     return bool(cells) and sum(map(holds, cells)) >= 0.6 * len(cells)

@@ -38,6 +38,20 @@ _KINDS = {
     "|票[种種]|券種",
     "serial": r"(row |record |serial |s )?(id|no|nr|number|#|index)|notes?|comments?|remarks?|",
 }
+# Words that may stand anywhere in a heading, a title or a cell of gate counts.
+_GATE_SIDES = {
+    "entries": re.compile(
+        r"\b(entry|entries|enter(ed|ing|s)?|board(ed|ings?)?|(tap|check) ?ins?|entradas?|"
+        r"entr[ée]es?|mont[ée]es|einsteiger)\b|^(in|ins|on|ons|inflow)\b(?! [a-z])|[进進]站|乗車|승차"
+    ),
+    "exits": re.compile(
+        r"\b(exit(ed|ing|s)?|alight(ed|ings?)?|(tap|check) ?outs?|salidas?|sorties?|descentes"
+        r"|aussteiger)\b|^(out|outs|off|offs|outflow)\b(?! [a-z])|出站|降車|하차"
+    ),
+}
+_STATION = re.compile(
+    r"(station|stop|stn|estaci[oó]n|gare)( (name|id|code))?|[车車]?站[点點名]?|駅名?|역명?"
+)
 _TOTAL = re.compile(
     r"(grand |sub ?)?totals?|sum|all( stations| day)?|daily|[合总總][计計]|全[日天]"
 )
@@ -63,6 +77,17 @@ def kind_of(heading: str) -> str | None:
     if unit > 1:
         plain = words_of(_UNITS[unit].sub("", folded(heading)))
     return next((kind for kind, pattern in _KINDS.items() if re.fullmatch(pattern, plain)), None)
+
+
+@lru_cache(maxsize=4096)
+def gate_side(text: str) -> str | None:
+    """Whether a text speaks of "entries" or of "exits". None if of neither, or of both."""
+    sides = [side for side, words in _GATE_SIDES.items() if words.search(words_of(text))]
+    return sides[0] if len(sides) == 1 else None
+
+
+def is_station_heading(heading: str) -> bool:
+    return bool(_STATION.fullmatch(words_of(heading)))
 
 
 def unit_in(text: str) -> int:

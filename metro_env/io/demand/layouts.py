@@ -1,19 +1,23 @@
 """Find the counts in a sheet, whatever its layout. Other modules read what their cells say.
 
-A table has a row for each pair of stations (see ``columns``), or is a matrix (see ``matrices``).
+A table has a row for each pair of stations (see ``columns``), or is a matrix (see ``matrices``),
+or counts the passengers at each station's gates (see ``gates``).
 """
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from metro_env.errors import InputError
-from metro_env.io.demand.columns import columns_under
+from metro_env.io.demand.columns import ColumnRoles, columns_under
 from metro_env.io.demand.counts import RawCount, TitledBlock
 from metro_env.io.demand.dates import is_date
-from metro_env.io.demand.headers import is_total, kind_of, period_in, unit_in
+from metro_env.io.demand.gates import gate_columns_under, through_gate
+from metro_env.io.demand.headers import gate_side, is_total, kind_of, period_in, unit_in
 from metro_env.io.demand.matrices import is_margin, matrix_under, origins_on_top
 from metro_env.io.demand.numbers import is_number
 from metro_env.io.demand.options import TableOptions
+from metro_env.io.demand.periods import is_period
 from metro_env.io.demand.stations import StationLookup
 from metro_env.io.spreadsheet.cells import Grid, column_letters, own_values
 from metro_env.io.spreadsheet.day_types import Days, days_named, is_day_name
@@ -48,10 +52,16 @@ class _TableColumns:
 
 
 class CountFinder:
-    """Walks down a sheet, on which tables may be stacked, each under a heading or a title."""
+    """Walks down a sheet, on which tables may be stacked, each under a heading or a title.
 
-    def __init__(self, sheet: Sheet, stations: StationLookup, options: TableOptions) -> None:
+    It finds journeys, or else with ``at_gates`` entries and exits.
+    """
+
+    def __init__(
+        self, sheet: Sheet, stations: StationLookup, options: TableOptions, *, at_gates: bool
+    ) -> None:
         self._sheet = sheet
+        self._at_gates = at_gates
         self._stations = stations
         self._options = options
         self._table: _TableColumns | None = None
@@ -84,19 +94,27 @@ class CountFinder:
 
     def _named_columns(self) -> _TableColumns:
         heading = ["" if name == "-" else name for name in self._options.columns]
-        found = columns_under(heading, self._below(0), self._stations, self._options.times)
+        found = self._columns_under(heading, self._below(0))
         if found is None:
             raise InputError(
                 f"the columns {listed(self._options.columns)} lack an origin, a destination or a "
-                "count; name them in order, like date,hour,origin,destination,passengers"
+                "count; name them in order, like date,hour,origin,destination,passengers, or for "
+                "gate counts like station,hour,entries,exits"
             )
         return _TableColumns(heading, *found)
+
+    def _columns_under(self, row: Sequence[str], below: Grid) -> ColumnRoles | None:
+        if self._at_gates:
+            return gate_columns_under(row, below, self._stations)
+        return columns_under(row, below, self._stations, self._options.times)
 
     def _is_count_row(self, table: _TableColumns, row: Sequence[str]) -> bool:
         """Whether a row plainly holds counts. It is a quick test, which most rows pass."""
         if table.is_matrix:
             side = _cell(row, table.side)
             return self._stations.knows(side) or folded(side) in table.along_the_top
+        if self._at_gates and table.across and row != table.heading:
+            return any(is_number(_cell(row, column)) for column in table.across)
         return is_number(_cell(row, table.keys.get("count", _ABSENT))) and any(row[1:])
 
     def _is_title(self, table: _TableColumns, row: Sequence[str]) -> bool:
@@ -115,10 +133,12 @@ class CountFinder:
             return False
         below = self._below(number + 1)
         with at(place):
-            if columns := columns_under(row, below, self._stations, self._options.times):
+            if columns := self._columns_under(row, below):
                 self._table = _TableColumns(
                     row, *columns, groups=self._groups(number, columns.across)
                 )
+            elif self._at_gates:
+                return False
             elif (table is None or table.is_matrix) and (matrix := self._matrix(row, below)):
                 self._table = matrix
             else:
@@ -173,7 +193,16 @@ class CountFinder:
     def _below(self, first: int) -> Grid:
         return [row for row in self._sheet.rows[first : first + _SAMPLE_ROWS] if any(row)]
 
-    def _row_counts(self, table: _TableColumns, row: list[str], place: str) -> Iterator[RawCount]:
+    def _row_counts(self, table: _TableColumns, row: list[str], place: str) -> Iterable[RawCount]:
+        counts = self._counts_in_cells(table, row, place)
+        if not self._at_gates:
+            return counts
+        heading = _cell(table.heading, table.keys.get("count", _ABSENT))
+        return (through_gate(count, heading) for count in counts)
+
+    def _counts_in_cells(
+        self, table: _TableColumns, row: list[str], place: str
+    ) -> Iterator[RawCount]:
         if any(row[len(table.heading) :]):
             raise InputError(
                 f"{place}: a value has no column heading; add one, or put a value that holds "
@@ -253,8 +282,11 @@ def _with_heading(table: _TableColumns, heading: str, count: RawCount) -> RawCou
     count = count._replace(place=f"{count.place}, under {heading}")
     if table.is_matrix and "origin" in table.keys:
         return count._replace(destination=heading)
-    if table.is_matrix:
+    if table.is_matrix or "origin" not in table.keys:
         return count._replace(origin=heading)
+    if gate_side(heading):
+        labels = (*count.labels, ("column", heading))
+        return count._replace(labels=labels, start=_period_beside(heading) or count.start)
     if is_day_name(heading):
         return count._replace(labels=(*count.labels, ("day", heading)))
     if is_date(heading):
@@ -262,12 +294,20 @@ def _with_heading(table: _TableColumns, heading: str, count: RawCount) -> RawCou
     return count._replace(start=period_in(heading) or heading)
 
 
+def _period_beside(heading: str) -> str:
+    """The period in a heading such as ``Entries 07:00`` or ``in_7``, or ""."""
+    digits = re.search(r"\d.*\d(?:\s*[ap]m)?|\d", heading, re.IGNORECASE)
+    return digits[0] if digits and is_period(digits[0]) else ""
+
+
 def _with_group(group: str, count: RawCount) -> RawCount:
     """The count, with what the heading above its column's own says of it."""
     if is_date(group):
         return count._replace(date=group)
-    if period_in(group) and not count.start:
-        return count._replace(start=period_in(group))
+    is_over_gates = any(gate_side(value) for _, value in count.labels)
+    period = period_in(group) or (group if is_over_gates and is_period(group) else "")
+    if period and not count.start:
+        return count._replace(start=period)
     return count._replace(labels=(*count.labels, ("column", group)))
 
 

@@ -19,13 +19,16 @@ from metro_env.io.demand import day_selection
 from metro_env.io.demand.columns import guess_columns, heading_without_count
 from metro_env.io.demand.counts import RawCount, TitledBlock, read_each
 from metro_env.io.demand.dates import asked_day, of_one_date
+from metro_env.io.demand.estimation import estimate_journeys
+from metro_env.io.demand.gates import OUTSIDE
+from metro_env.io.demand.headers import gate_side, is_station_heading, kind_of
 from metro_env.io.demand.layouts import CountFinder
 from metro_env.io.demand.numbers import NumberParser
 from metro_env.io.demand.options import TableOptions
 from metro_env.io.demand.periods import Interval, PeriodParser
 from metro_env.io.demand.stations import ELSEWHERE, StationLookup, station_advice
 from metro_env.io.demand.subtotals import subtotal_rows, total_names
-from metro_env.io.demand.writer import AS_WRITTEN
+from metro_env.io.demand.writer import AS_WRITTEN, ESTIMATED
 from metro_env.io.limits import MAX_CLOCK, MAX_DEMAND_ROWS, MAX_PASSENGERS, within_limit
 from metro_env.io.spreadsheet.reader import Sheet, read_sheets
 from metro_env.messages import at, folded, listed
@@ -43,6 +46,12 @@ class _DayCounts(NamedTuple):
     passengers: list[float]
 
 
+class _Found(NamedTuple):
+    counts: list[RawCount]
+    block_notes: dict[TitledBlock, list[str]]
+    notes: list[str]  # on the sheets
+
+
 def load_demand(
     path: str | PathLike[str],
     line: Line,
@@ -56,8 +65,9 @@ def load_demand(
     rows: Mapping[str, str | Sequence[str]] | None = None,
     columns: Sequence[str] = (),
     origins: str | None = None,
+    mean_ride: float | None = None,
 ) -> Demand:
-    """Read one day's journeys from a CSV file or a workbook.
+    """Read one day's journeys from a CSV file or a workbook, or estimate them from gate counts.
 
     The demand's ``notes`` say what was left out or assumed. Raises ``InputError``, which names the
     row at fault, or the option that says what the table means.
@@ -70,59 +80,98 @@ def load_demand(
     - ``rows``: by a column's heading, the values whose rows to add up, or ``"*"`` for all.
     - ``columns``: a heading for each column, where the table has none that is understood.
     - ``origins``: ``"side"`` or ``"top"``, for a matrix.
+    - ``mean_ride``: for gate counts, the minutes that a passenger rides on average.
     """
     chosen_rows = {name: _one_or_more(values) for name, values in (rows or {}).items()}
-    options = TableOptions(times, date, _one_or_more(sheets), chosen_rows, columns, origins)
+    options = TableOptions(
+        times, date, _one_or_more(sheets), chosen_rows, columns, origins, mean_ride
+    )
     notes: list[str] = []
     with at(path):
         lookup = StationLookup(line, stations or {}, interchange)
         all_sheets = read_sheets(Path(path), encoding)
-        counts, block_notes = _find_counts(all_sheets, lookup, options, notes)
+        counts, block_notes = _journeys_or_gate_counts(all_sheets, lookup, options, notes)
         names = {name for count in counts for name in (count.origin, count.destination)}
         notes += lookup.unused_renamings(names)
         day = _one_day(counts, line, options, notes)
-        day = _without_total_names(day, lookup, notes)
+        if OUTSIDE not in names:
+            day = _without_total_names(day, lookup, notes)
         blocks = dict.fromkeys(count.block for count in day.counts)
         notes += [note for block in blocks for note in block_notes[block]]
-        passengers = np.array(day.passengers)
-        starts, ends = _service_day_periods(day, line, notes)
-        station_notes: list[str] = []
-        sources, targets = _origins_and_destinations(day.counts, passengers, lookup, station_notes)
-        notes += station_notes
-        kept = (np.minimum(sources, targets) != ELSEWHERE) & (sources != targets) & (passengers > 0)
-        if not kept.any():
-            reasons = " ".join(station_notes)
-            raise InputError(
-                f"no row has passengers between two stations of {line.name}. {reasons}"
+        periods = np.stack(_service_day_periods(day, line, notes), axis=1)
+        if OUTSIDE in names:
+            passengers = np.array(day.passengers)
+            demand = estimate_journeys(
+                line, lookup, day.counts, periods, passengers, mean_ride, notes
             )
-    demand = Demand(
-        lookup.names,
-        sources[kept],
-        targets[kept],
-        starts[kept],
-        ends[kept],
-        passengers[kept],
-        synthetic=any(block.title.lower().startswith("synthetic") for block in blocks),
+        elif mean_ride is not None:
+            raise InputError("a mean ride is for gate counts, but this table has the journeys")
+        else:
+            demand = _counted_journeys(line, lookup, day, periods, notes)
+    titles = [block.title.lower() for block in blocks]
+    demand = replace(
+        demand,
+        synthetic=any(title.startswith("synthetic") for title in titles),
+        estimated=demand.estimated or any(title.startswith(ESTIMATED.lower()) for title in titles),
         notes=tuple(f"{Path(path).name}: {note}" for note in dict.fromkeys(notes)),
     )
     return _from_exits(demand, line) if times == "exit" else demand
+
+
+def _counted_journeys(
+    line: Line, lookup: StationLookup, day: _DayCounts, periods: IntArray, notes: list[str]
+) -> Demand:
+    passengers = np.array(day.passengers)
+    station_notes: list[str] = []
+    sources, targets = _origins_and_destinations(day.counts, passengers, lookup, station_notes)
+    notes += station_notes
+    kept = (np.minimum(sources, targets) != ELSEWHERE) & (sources != targets) & (passengers > 0)
+    if not kept.any():
+        reasons = " ".join(station_notes)
+        raise InputError(f"no row has passengers between two stations of {line.name}. {reasons}")
+    starts, ends = periods[kept].T
+    return Demand(lookup.names, sources[kept], targets[kept], starts, ends, passengers[kept])
 
 
 def _one_or_more(values: str | Sequence[str]) -> Sequence[str]:
     return [values] if isinstance(values, str) else values
 
 
-def _find_counts(
+def _journeys_or_gate_counts(
     sheets: Sequence[Sheet], lookup: StationLookup, options: TableOptions, notes: list[str]
 ) -> tuple[list[RawCount], dict[TitledBlock, list[str]]]:
-    """Return the sheets' counts, and the notes to give on each block if it is chosen."""
-    counts: list[RawCount] = []
-    block_notes: dict[TitledBlock, list[str]] = {}
-    named = [sheet for sheet in sheets if folded(sheet.title) in map(folded, options.sheets)]
+    """Return the sheets' counts, and the notes to give on each block if it is chosen.
+
+    Gate counts are sought only where there are no journeys.
+    """
+    found = _Found([], {}, [])
+    if not any(map(is_station_heading, options.columns)):
+        found = _find_counts(sheets, lookup, options, at_gates=False)
+    # Beside a column of "in" and "out", the stations along the top look like a matrix.
+    if all(gate_side(count.origin) or gate_side(count.destination) for count in found.counts):
+        named_columns = set(map(kind_of, options.columns))
+        if not {"origin", "destination"} <= named_columns:
+            at_gates = _find_counts(sheets, lookup, options, at_gates=True)
+            found = at_gates if at_gates.counts else found
+    if not found.counts:
+        raise _no_journeys(_named(sheets, options) or sheets, lookup)
+    notes += found.notes
+    return found.counts, found.block_notes
+
+
+def _named(sheets: Sequence[Sheet], options: TableOptions) -> list[Sheet]:
+    return [sheet for sheet in sheets if folded(sheet.title) in map(folded, options.sheets)]
+
+
+def _find_counts(
+    sheets: Sequence[Sheet], lookup: StationLookup, options: TableOptions, *, at_gates: bool
+) -> _Found:
+    counts, block_notes, notes = result = _Found([], {}, [])
+    named = _named(sheets, options)
     names_only_sheets = named and len(named) == len(options.sheets)  # and no titles within them
     for sheet in named if names_only_sheets else sheets:
         within_limit(len(counts) + sheet.count_filled(), MAX_DEMAND_ROWS, "rows")
-        finder = CountFinder(sheet, lookup, options)
+        finder = CountFinder(sheet, lookup, options, at_gates=at_gates)
         found = list(finder.counts()) if sheet in named or not sheet.is_hidden else []
         if found:
             hidden = sheet.hidden_notes()
@@ -131,9 +180,7 @@ def _find_counts(
             notes.append(f"no journeys were read from sheet {sheet.title}.")
         counts += found
         within_limit(len(counts), MAX_DEMAND_ROWS, "counts")
-    if not counts:
-        raise _no_journeys(named or sheets, lookup)
-    return counts, block_notes
+    return result
 
 
 def _no_journeys(sheets: Sequence[Sheet], lookup: StationLookup) -> InputError:
@@ -148,8 +195,8 @@ def _no_journeys(sheets: Sequence[Sheet], lookup: StationLookup) -> InputError:
     return InputError(
         "no journeys were found; give a heading such as origin, destination, start, end, "
         "passengers, or a matrix with the line's stations along its top and its side. "
-        "Each count needs both an origin and a destination. --demand-columns names the columns "
-        "of a table with other headings"
+        "Gate counts need a heading such as station, hour, entries, exits. --demand-columns names "
+        "the columns of a table with other headings"
     )
 
 

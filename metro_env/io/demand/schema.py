@@ -29,6 +29,7 @@ class DemandEntry(Entry):
         list[Annotated[float, Field(ge=0, le=MAX_PASSENGERS)]], _ROW_LIMIT, FailFast()
     ]
     synthetic: bool = False
+    estimated: bool = False
     notes: list[str] = Field(default=[])
 
     def demand(self) -> Demand:
@@ -41,10 +42,12 @@ class DemandEntry(Entry):
             passengers=np.array(self.passengers, np.float64),
             synthetic=self.synthetic,
             notes=tuple(self.notes),
+            estimated=self.estimated,
         )
 
 
 def demand_data(demand: Demand) -> dict[str, Any]:
     columns = {name: getattr(demand, name).tolist() for name in _COLUMNS}
     about = {"synthetic": demand.synthetic, "notes": list(demand.notes)}
+    about |= {"estimated": True} if demand.estimated else {}
     return {"stations": list(demand.stations), **about, **columns}

@@ -11,12 +11,15 @@ from metro_env.io.spreadsheet.writer import Cell
 from metro_env.model.demand import Demand
 
 AS_WRITTEN = "Every row is meant as written"  # a title, under which the reader guesses nothing
+ESTIMATED = "Estimated from gate counts"
 
 
 def demand_rows(demand: Demand) -> list[list[Cell]]:
     rows: list[list[Cell]] = []
     if demand.synthetic:
         rows.append(["Synthetic demand: made up, and not counted"])
+    elif demand.estimated:
+        rows.append([ESTIMATED])
     if _would_be_questioned(demand):
         rows.append([AS_WRITTEN])
     rows.append(["origin", "destination", "start", "end", "passengers"])
@@ -31,7 +34,7 @@ def demand_rows(demand: Demand) -> list[list[Cell]]:
 def _count_text(count: float) -> str:
     if count.is_integer():
         return f"{count:.0f}"
-    text = str(count)
+    text = np.format_float_positional(count)
     _, _, decimals = text.partition(".")
     if len(decimals) == 3:  # it could be taken for thousands
         text += "0"

@@ -13,6 +13,7 @@ from metro_env.io.atomic import write_texts
 from metro_env.io.gtfs.calendar import day_name, parse_date
 from metro_env.io.gtfs.feed import Feed, Route, Stop
 from metro_env.io.gtfs.infer.depots import forced_long_stands, operator_plan, with_depots
+from metro_env.io.gtfs.infer.distances import with_distances
 from metro_env.io.gtfs.infer.line_shape import LineShape, RejectedTrips, infer_shape, select_trips
 from metro_env.io.gtfs.infer.notes import (
     ESTIMATES,
@@ -34,7 +35,7 @@ from metro_env.io.gtfs.infer.turnarounds import (
 )
 from metro_env.io.gtfs.linked_trips import coupled_trips, links_among, with_linked_blocks
 from metro_env.io.gtfs.routes import OneWayError, return_route
-from metro_env.io.gtfs.stations import LatLon, MergedStops, merge_stops
+from metro_env.io.gtfs.stations import MergedStops, merge_stops
 from metro_env.io.gtfs.trips import Trip, without_copies
 from metro_env.io.limits import MAX_DURATION
 from metro_env.io.line.file import line_texts
@@ -44,6 +45,7 @@ from metro_env.io.train_schema import timetable_of
 from metro_env.messages import Names, at, listed
 from metro_env.model.feed_source import Boarding, FeedRoute, FeedSource, FeedStop
 from metro_env.model.line import Line, Station
+from metro_env.model.places import LatLon
 from metro_env.model.plan import Connection, Plan
 from metro_env.model.service_rules import FrequencyRules
 from metro_env.model.topology import Track, column_labels
@@ -133,7 +135,7 @@ def import_gtfs(
         turns = infer_turns(ends, blocks, linked, turnaround, long_stands)
         line = Line(
             name=" + ".join(dict.fromkeys(route.name for route in chosen))[:200],
-            stations=_stations(shape, stations, turns, track),
+            stations=with_distances(_stations(shape, stations, turns, track), shape),
             depots=(),
             turnaround=turns.window,
             frequency=_FREQUENCY,

@@ -13,19 +13,16 @@ from metro_env.io.gtfs.feed import Stop
 from metro_env.io.gtfs.trips import Trip
 from metro_env.io.limits import MAX_STATIONS, within_limit
 from metro_env.messages import folded
+from metro_env.model.places import offset_metres
 
 NEAR_METRES = 200
 _LOOSELY_NEAR_METRES = 600  # for stops with one name, and a terminal's two sides
-_METRES_A_DEGREE = 111_200
 # What a platform adds to its station's name: NB, - Southbound Platform, (eastbound), Track 2.
 _PLATFORM = re.compile(
     r"(?<=\S)[\s,:/(\u2013-]+(([NSEW]/?B|(north|south|east|west|in|out)[ -]?bound)\b"
     r"|(platform|track|gleis|quai|voie|and[eé]n)\s*\w{1,3}\b).*",
     re.IGNORECASE,
 )
-
-
-LatLon = tuple[float, float]  # latitude and longitude
 
 
 class MergedStops(NamedTuple):
@@ -115,12 +112,6 @@ def _near_pairs(
         if metres <= (_LOOSELY_NEAR_METRES if one_name or terminal else NEAR_METRES):
             pairs.append(((not one_name, metres), (a, b)))
     return [pair for _, pair in sorted(pairs, key=lambda ranked: ranked[0])]
-
-
-def offset_metres(start: LatLon, end: LatLon) -> tuple[float, float]:
-    """How far ``end`` lies north and east of ``start``."""
-    east = (end[1] - start[1]) * math.cos(math.radians(start[0]))
-    return (end[0] - start[0]) * _METRES_A_DEGREE, east * _METRES_A_DEGREE
 
 
 def _metres(a: Stop, b: Stop, unplaced: float) -> float:

@@ -3,6 +3,7 @@
 A *call* is a trip's visit to one stop: a row of ``stop_times.txt``.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
@@ -28,6 +29,7 @@ class StopTime(NamedTuple):
     departure: int
     pickup: int = 0  # GTFS's types: 1 is none
     drop_off: int = 0
+    distance: float = math.nan  # along its shape, in the feed's own unit
 
     @property
     def passes(self) -> bool:
@@ -147,17 +149,25 @@ def _with_stop_times(trip: Trip, rows: Sequence[_StopTimeRow]) -> Trip:
     for before, after in pairwise(timepoints):
         if after > before + 1:
             _fill_blanks(rows[before : after + 1])
-    calls = tuple(StopTime(row.stop, row.times[0], row.times[-1], *row.flags) for row in rows)
-    return trip._replace(calls=calls)
+    return trip._replace(calls=tuple(map(_call, rows)))
+
+
+def _call(row: _StopTimeRow) -> StopTime:
+    pickup, drop_off = row.flags
+    return StopTime(row.stop, row.times[0], row.times[-1], pickup, drop_off, _along(row))
+
+
+def _along(row: _StopTimeRow) -> float:
+    try:
+        return float(row.distance) if row.distance else math.nan
+    except ValueError:
+        return math.nan
 
 
 def _fill_blanks(rows: Sequence[_StopTimeRow]) -> None:
     """Interpolate between two timepoints: by distance where the feed has it, else evenly."""
-    try:
-        along = [float(row.distance) for row in rows]
-    except ValueError:
-        along = []
-    if not along or not all(0 <= a < b < float("inf") for a, b in pairwise(along)):
+    along = list(map(_along, rows))
+    if not all(0 <= a < b < math.inf for a, b in pairwise(along)):
         along = list(range(len(rows)))
     leaves, arrives = rows[0].times[-1], rows[-1].times[0]
     for row, distance in zip(rows[1:-1], along[1:-1], strict=True):

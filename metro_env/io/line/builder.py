@@ -147,7 +147,7 @@ def _stations(
     stations: list[Station] = []
     for position, entry in enumerate(entries):
         if entry.again:
-            stations.append(stations[names.index(entry.name)])
+            stations.append(replace(stations[names.index(entry.name)], km=entry.km))
             continue
         key = item_key("stations", position, entry.name)
         is_last = position == len(entries) - 1
@@ -173,6 +173,7 @@ def _stations(
             stop_ids=entry.stop_id.by_direction() if entry.stop_id else {},
             tracks=entry.tracks,
             run_on=entry.run_on.range() if entry.run_on else None,
+            km=entry.km,
             feed_stops=tuple(FeedStop(**dict(stop)) for stop in entry.feed_stops),
         )
         stations.append(station)
@@ -212,7 +213,7 @@ def _depots(entries: Sequence[DepotEntry], stations: StationNames) -> tuple[Depo
                     )
                 served_by[station] = entry.name
                 access[station] = seconds
-        depots.append(Depot(entry.name, access, entry.layover))
+        depots.append(Depot(entry.name, access, entry.layover, entry.capacity))
     return tuple(depots)
 
 

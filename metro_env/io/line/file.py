@@ -14,6 +14,7 @@ from metro_env.io.atomic import write_texts
 from metro_env.io.demand.reader import load_demand
 from metro_env.io.demand.writer import demand_rows
 from metro_env.io.encoding import CODE_PAGE_ADVICE, parse_toml, read_bytes
+from metro_env.io.handouts import is_handout
 from metro_env.io.limits import MAX_LINE_FILE_BYTES, MAX_TRAINS, within_limit
 from metro_env.io.line.builder import build_line, station_names
 from metro_env.io.line.schema import DemandFileEntry, LineDocument
@@ -82,9 +83,9 @@ def _read_timetable(
     for table in tables:
         with at(f"timetable: {table}"):
             books[table] = books.get(table) or read_sheets(table, document.encoding)
-            # The vehicles' days of an exported plan say nothing that its timetable does not.
+            # The other sheets of an exported plan say nothing that its timetable does not.
             for sheet in books[table]:
-                sheet.is_used |= sheet.head[:1] == [list(VEHICLE_COLUMNS)]
+                sheet.is_used |= sheet.head[:1] == [list(VEHICLE_COLUMNS)] or is_handout(sheet)
                 sheet.holds_stations = is_station_table(sheet)
         if len(tables) > 1:
             shares_name = [other.name for other in tables].count(table.name) > 1

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from metro_env.errors import InputError
 from metro_env.io.demand.schema import DemandEntry
-from metro_env.io.limits import MAX_PERIODS, MAX_STATIONS, MAX_TRAINS
+from metro_env.io.limits import MAX_KM, MAX_PERIODS, MAX_STATIONS, MAX_TRAINS
 from metro_env.io.schema import (
     Clock,
     Count,
@@ -141,6 +141,7 @@ class StationEntry(Entry):
     turnaround: RangeEntry | None = None
     lat: Latitude | None = None
     lon: Longitude | None = None
+    km: Annotated[float, Ge(-MAX_KM), Le(MAX_KM)] | None = None
     stop_id: PerDirection[Name] | None = None
     feed_stops: list[FeedStopEntry] = Field(default=[])
     tracks: Annotated[Count, Field(ge=1, le=MAX_TRAINS)] | None = None
@@ -150,7 +151,7 @@ class StationEntry(Entry):
 
     @model_validator(mode="after")
     def _is_described_once(self) -> Self:
-        if self.again and (others := self.model_fields_set - {"name", "again", "after"}):
+        if self.again and (others := self.model_fields_set - {"name", "again", "after", "km"}):
             raise InputError(f"{min(others)} belongs where the station is first listed; move it")
         return self
 
@@ -174,6 +175,7 @@ class DepotEntry(Entry):
     name: Name
     access: Annotated[dict[Name, Seconds], Field(min_length=1)]
     layover: Seconds = 0
+    capacity: Annotated[Count, Field(le=MAX_TRAINS)] | None = None
 
 
 def _date(value: object) -> datetime.date:
@@ -224,6 +226,7 @@ class DemandFileEntry(Entry):
     rows: dict[Name, NameList] = Field(default_factory=dict)
     columns: list[Name] = Field(default=[])
     origins: Annotated[Literal["side", "top"], BeforeValidator(lower_case)] | None = None
+    mean_ride: float | None = None
 
     @classmethod
     def expand(cls, value: Any) -> Any:

@@ -48,6 +48,7 @@ def line_data(line: Line) -> dict[str, Any]:
         ],
         depots=[
             {"name": depot.name, "access": _numbers(depot.access), "layover": int(depot.layover)}
+            | _without_blanks(capacity=depot.capacity)
             for depot in line.depots
         ],
         stations=list(_stations(line)),
@@ -61,6 +62,7 @@ def _stations(line: Line) -> Iterator[dict[str, Any]]:
     for column, station in enumerate(line.stations):
         is_first = labels[column] == station.name
         data = _station(station) if is_first else {"name": station.name, "again": True}
+        data |= _without_blanks(km=station.km)
         before = [low for low, high in links if high == column]
         if links and column and before != [column - 1]:
             data["after"] = [labels[low] for low in before]

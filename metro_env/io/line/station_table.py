@@ -28,6 +28,7 @@ _PLAIN_COLUMNS: tuple[str, ...] = (
     "turnaround",
     "lat",
     "lon",
+    "km",
     "tracks",
     "run_on",
     "after",
@@ -158,17 +159,18 @@ def _put(station: dict[str, Any], column: _Column, cell: str) -> None:
             raise InputError(f"{shown(cell)} is no whole number; write it like 2")
         value = int(whole[1])
     else:
-        value = _degrees(cell) if key in ("lat", "lon") else _seconds(cell)
+        value = _decimal(cell, key) if key in ("lat", "lon", "km") else _seconds(cell)
     if key in station and (part is None or not isinstance(station[key], dict)):
         raise InputError(f"another column already gives {key}; fill in only one of them")
     station[key] = value if part is None else station.get(key, {}) | {part: value}
 
 
-def _degrees(cell: str) -> float:
+def _decimal(cell: str, key: str) -> float:
     try:
         return float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
     except ValueError:
-        raise InputError(f"{shown(cell)} is not in degrees; write it like 31.25") from None
+        unit = "km" if key == "km" else "degrees"
+        raise InputError(f"{shown(cell)} is not in {unit}; write it like 31.25") from None
 
 
 def _seconds(cell: str) -> int:

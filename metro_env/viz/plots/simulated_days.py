@@ -91,7 +91,7 @@ def save_estimates(
 
 def _figures(day: Day) -> str:
     demand = day.plan.line.demand
-    caveat = " (synthetic demand)" if demand and demand.synthetic else ""
+    caveat = f" ({demand.label} demand)" if demand and demand.label else ""
     return (
         f"{day.added_minutes:,.0f} passenger minutes added{caveat}  ·  "
         f"{day.punctuality:.1%} on time  ·  {day.cancelled} cancelled  ·  "

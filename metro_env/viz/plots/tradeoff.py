@@ -55,7 +55,7 @@ def _headline(lean: Plan, full: Plan) -> str:
     if lean.vehicles == full.vehicles:
         return f"{name}: {fewest}, with {lean.full_length} of {lean.trains} trains full-length"
     if lean.line.minimise == "waiting" and lean.line.demand:
-        unit = "synthetic passenger minutes" if lean.line.demand.synthetic else "passenger minutes"
+        unit = f"{lean.line.demand.label} passenger minutes".strip()
         minutes = f"{_service_measure(lean):,.0f} {unit}"
         return f"{name}: {fewest} in place of {full.vehicles} cost {minutes}"
     shortened = f"{lean.trains - lean.full_length} of {lean.trains} trains"

@@ -85,8 +85,8 @@ def _draw(axes: "Axes", points: Sequence[CurvePoint], **style: Any) -> None:
 
 def _label_axes(axes: "Axes", line: Line) -> None:
     unit = "Passenger minutes lost" if line.demand else "Train-minutes lost"
-    if line.demand and line.demand.synthetic:
-        unit += " (synthetic demand)"
+    if line.demand and line.demand.label:
+        unit += f" ({line.demand.label} demand)"
     axes.set(xlabel="Fleet" if line.objective == "fleet" else "Pull-outs", ylabel=unit)
     axes.locator_params(integer=True, min_n_ticks=1)
     axes.yaxis.set_major_formatter("{x:,.0f}")

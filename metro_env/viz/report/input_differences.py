@@ -48,7 +48,7 @@ def _inputs(plan: Plan) -> dict[str, str]:
         "Capacity": line.capacity,
     }
     if demand:
-        unit = "synthetic journeys" if demand.synthetic else "journeys"
+        unit = f"{demand.label} journeys".strip()
         journeys = f"{demand.passengers.sum():,.0f} {unit}"
         inputs["Demand"] = f"{journeys}|{_digest(demand.columns)}"
     for station in line.stations:
@@ -58,6 +58,7 @@ def _inputs(plan: Plan) -> dict[str, str]:
         inputs[f"{station.name}: tracks"] = station.tracks
     for depot in line.depots:
         inputs[f"{depot.name}: layover"] = f"{depot.layover} s"
+        inputs[f"{depot.name}: capacity"] = depot.capacity
         inputs |= {f"{depot.name}: access to {name}": f"{s} s" for name, s in depot.access.items()}
     return {name: str(value) for name, value in inputs.items() if value not in (None, "")}
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from metro_env.clock import HOUR
 from metro_env.model.plan import Plan
+from metro_env.model.timetable import DIRECTIONS
 from metro_env.passengers import Journeys
 from metro_env.viz.report.service_levels import service_hours
 
@@ -18,8 +19,19 @@ class SectionLoad(NamedTuple):
     start: str
     end: str
     passengers: list[int]  # by hour
-    fullest: list[int]  # the fullest train, by hour
+    fullest: list[int]  # the most who want to be on one train, by hour
     fullest_otherwise: list[int]  # with every train full-length
+    wanting: list[int]  # to be on its trains, by hour
+    trains: list[int]
+
+
+class Refusals(NamedTuple):
+    """Those whom full trains leave behind at one platform."""
+
+    name: str
+    direction: str
+    passengers: list[int]  # by hour
+    minutes: list[int]
 
 
 class OriginDelay(NamedTuple):
@@ -52,16 +64,42 @@ class PassengerView:
         by_direction: dict[str, list[SectionLoad]] = {"down": [], "up": []}
         for start, end, trains, entries, _ in plan.track.sections():
             hour = plan.timetable.departures[trains, entries] // HOUR - hours.start
-            figures = np.zeros((3, len(hours)))
-            passengers, fullest, fullest_otherwise = figures
+            figures = np.zeros((5, len(hours)))
+            passengers, fullest, fullest_otherwise, wanting, running = figures
+            wanted = self.journeys.wanted_loads[trains, entries]
+            np.add.at(wanting, hour, wanted)
+            np.add.at(running, hour, plan.runs_from(trains, entries))
             np.add.at(passengers, hour, self.journeys.loads[trains, entries])
-            np.maximum.at(fullest, hour, self.journeys.loads[trains, entries])
+            np.maximum.at(fullest, hour, wanted)
             np.maximum.at(fullest_otherwise, hour, self.journeys.full_length_loads[trains, entries])
             direction = "down" if plan.track.headings[start, end] else "up"
             rounded = figures.round().astype(int).tolist()
             by_direction[direction].append(SectionLoad(names[start], names[end], *rounded))
         by_direction["up"].reverse()
         return {direction: loads for direction, loads in by_direction.items() if loads}
+
+    @cached_property
+    def refusals(self) -> list[Refusals]:
+        """The platforms where anyone is left behind, down and then up."""
+        plan, journeys, times = self.plan, self.journeys, self.plan.timetable
+        hours = service_hours(plan)
+        trains, columns = np.nonzero(journeys.left_behind_by_train + journeys.crowding_by_train)
+        places = (
+            (~plan.track.leaves_down(trains, columns)).astype(int),
+            plan.track.sites[columns],
+            times.departures[trains, columns] // HOUR - hours.start,
+        )
+        passengers, minutes = np.zeros((2, len(DIRECTIONS), len(plan.line.stations), len(hours)))
+        np.add.at(passengers, places, journeys.left_behind_by_train[trains, columns])
+        np.add.at(minutes, places, journeys.crowding_by_train[trains, columns])
+        return [
+            Refusals(
+                plan.line.stations[site].name,
+                DIRECTIONS[way],
+                *(each[way, site].round().astype(int).tolist() for each in (passengers, minutes)),
+            )
+            for way, site in np.argwhere(passengers.round().any(axis=2)).tolist()
+        ]
 
     @property
     def busiest_hour(self) -> int:

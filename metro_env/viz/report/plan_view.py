@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from metro_env.analysis.plan_warnings import warnings_by_subject
 from metro_env.analysis.provenance import aim_in_words, bounds_in_words
+from metro_env.analysis.running_costs import RunningCosts, running_costs
 from metro_env.analysis.timetable_shifts import added_journey_times, departure_shifts
 from metro_env.analysis.track_occupancy import Peak, station_peaks
 from metro_env.arrays import IntArray
@@ -41,6 +42,8 @@ from metro_env.viz.report.service_levels import (
     station_waits,
     stretches,
 )
+
+_PERIOD_KEYS = {"direction", "station", "first", "last", "every", "trains", "pattern"}
 
 
 class CirculationView(NamedTuple):
@@ -122,6 +125,17 @@ class PlanView:
         if self.plan.line.demand is None or self.violations:
             return None
         return PassengerView(self.drawn, count_journeys(self.drawn))
+
+    @cached_property
+    def costs(self) -> RunningCosts | None:
+        return None if self.violations else running_costs(self.drawn)
+
+    @property
+    def periods(self) -> list[dict[str, object]]:
+        """A designed timetable's periods, from the stored summary, which may hold anything."""
+        stored = self.plan.details.get("periods")
+        periods = stored if isinstance(stored, list) else []
+        return [each for each in periods if isinstance(each, dict) and each.keys() >= _PERIOD_KEYS]
 
     @cached_property
     def short_turns(self) -> Counter[str]:

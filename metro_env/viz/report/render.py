@@ -115,10 +115,19 @@ def render_template(template: str, **values: object) -> str:
         span=_hours_and_minutes,
         seconds=_seconds,
         many="{:,.0f}".format,
+        tenths="{:,.1f}".format,
+        figure=_figure,
     )
     return environment.get_template(template).render(
         colors=COLORS, style=_page_file("report.css"), **values
     )
+
+
+def _figure(view: object, path: str) -> object:
+    """The attribute at a dotted path, or None if there is nothing on the way to it."""
+    for name in path.split("."):
+        view = view and getattr(view, name)
+    return view
 
 
 def _page_file(name: str) -> str:

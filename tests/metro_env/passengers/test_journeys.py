@@ -8,12 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import exact
-from metro_env import Demand, InputError, Plan, Range, count_journeys, generate_demand, load_line
+from metro_env import InputError, Plan, Range, count_journeys, generate_demand, load_line
 from metro_env.analysis.journey_warnings import journey_warnings
-from metro_env.clock import parse_clock
 from metro_env.passengers.short_turn_costs import cut_prices
 from metro_env.planning.problem import PRICE_UNITS_PER_MINUTE, Problem
 from tests.helpers.brute_force_journeys import count_one_by_one
+from tests.helpers.demands import demand_of, random_demand
 from tests.helpers.odd_lines import odd_lines
 from tests.helpers.shaped_lines import drawn_line, shaped_lines
 
@@ -23,31 +23,9 @@ THREE = drawn_line("ABC", {"1": (DOWN, "6:10"), "2": (DOWN, "6:20"), "3": (DOWN,
 ANY_LINE = odd_lines(4, 14) | shaped_lines(4, 14)
 
 
-def demand_of(line, *rows):
-    stations = tuple(dict.fromkeys(line.station_names))
-    numbers = [
-        (stations.index(a), stations.index(b), parse_clock(start), parse_clock(end))
-        for a, b, start, end, _ in rows
-    ]
-    return Demand(stations, *np.array(numbers).T, np.array([float(row[-1]) for row in rows]))
-
-
 def cut(line, starts=(0, 0, 0), ends=(2, 2, 2)):
     plan = Plan.from_connections(line, line.timetable, [])
     return replace(plan, starts=np.array(starts), ends=np.array(ends))
-
-
-def random_demand(line, seed):
-    rng, stations = np.random.default_rng(seed), tuple(dict.fromkeys(line.station_names))
-    pairs = np.array([rng.permutation(len(stations))[:2] for _ in range(12)])
-    starts = 21600 + 60 * rng.integers(0, 25, 12)
-    return Demand(
-        stations,
-        *pairs.T,
-        starts,
-        starts + 60 * rng.integers(1, 15, 12),
-        rng.integers(1, 90, 12) * 1.0,
-    )
 
 
 def test_those_who_wanted_a_cut_train_take_the_next():
@@ -137,9 +115,9 @@ def test_a_cuts_price_is_what_it_costs_alone(line, seed):
 def test_a_short_turn_that_fills_a_train_is_named():
     line = replace(THREE, capacity=30, demand=demand_of(THREE, ("A", "C", "6:00", "6:30", 60)))
     plan = cut(line, ends=(2, 1, 2))
-    assert list(journey_warnings(plan, count_journeys(plan))) == [
-        "The short turn that ends train 2 at B takes train 3 over its capacity of 30: it leaves A "
-        "at 06:30:00 with 40 on board, in place of 20."
+    assert list(journey_warnings(plan, count_journeys(plan)))[1:] == [
+        "The short turn that ends train 2 at B takes train 3 over its capacity of 30: 40 want to "
+        "be on it from A at 06:30:00, in place of 20."
     ]
     assert list(journey_warnings(cut(line), count_journeys(cut(line)))) == []
 

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from metro_env.io.gtfs.infer.directions import Pattern
-from metro_env.io.gtfs.stations import LatLon, offset_metres
 from metro_env.io.gtfs.trips import StopTime, Trip
+from metro_env.model.places import LatLon, offset_metres
 
 _MIN_REVERSAL_SECONDS = (
     120  # seconds; a vehicle that stands for no longer than this has hardly reversed
