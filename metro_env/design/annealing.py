@@ -36,8 +36,13 @@ _HOTTEST, _COLDEST = 1.0, 0.03
 _HOTTEST_TO_FIT, _COLDEST_TO_FIT = 1.0, 0.05  # in faults
 _POLISH_SHARE = 0.1  # of the search, at its end, in which no limit is broken
 _FAULT_PRICES = 0.3, 1000.0  # the least and the most
-_PRICE_STEP = 1.1
-_STIFFNESS = 0.05  # the share by which the hours' price rises with each train too many
+# Stranding vehicles for a while leads to new patterns, but may lead nowhere. Searches try both.
+_LEAST_TURN_PRICES = 0.3, 3.0
+_USUAL_VEHICLE_PRICE = 3.0
+_PRICE_STEP = 1.3
+_FREE_PERIODS_SHARE = 0.7  # of the search, over which the price of a period rises
+_HOUR_PRICE_STEP = 0.5  # of the way to the price at which the hours would have fitted
+_STIFFNESS = 0.02  # the share by which the hours' price rises with each train too many
 
 
 class _Chain(NamedTuple):
@@ -73,13 +78,14 @@ class Annealer:
         self._network, self._bounds = network, bounds
         self._random = np.random.default_rng(seed)
         self._is_polishing = False
-        self._hour_price = 1.0
+        self._least_turn_price = _LEAST_TURN_PRICES[seed % len(_LEAST_TURN_PRICES)]
+        self._hour_price, self._period_price = 1.0, 0.0
         self.work = Workspace.for_network(network)
         self._chain = _Chain._make(
             [start.copy(), start.copy(), start.copy(), np.full(1, math.inf), *np.zeros((4, PARTS))]
         )
         self._run(0.0, 0.0, moves=0)  # which scores the start
-        self._chain.best_value[0] = math.inf  # as no price was set
+        self._chain.best_value[0] = math.inf  # as periods had no price
 
     @property
     def best(self) -> Records | None:
@@ -87,9 +93,14 @@ class Annealer:
         return self._chain.best.copy() if math.isfinite(self._chain.best_value[0]) else None
 
     @property
-    def score(self) -> FloatArray:
-        """That of the service at which the search stands."""
-        return self._chain.score
+    def best_value(self) -> float:
+        """The best service's waiting, with the price of its periods. Infinite if there is none."""
+        return float(self._chain.best_value[0])
+
+    def take_up(self, other: "Annealer") -> None:
+        """Go on from another search's best service, at that search's prices."""
+        self._chain.current[:], self._chain.prices[:] = other._chain.best, other._chain.prices
+        self._hour_price = other._hour_price
 
     def fit(self, done: float) -> None:
         """Look for any service within the limits. ``done`` is the share of the search so far."""
@@ -97,19 +108,24 @@ class Annealer:
         prices[FLEET:] = 1.0
         self._run(_HOTTEST_TO_FIT * (_COLDEST_TO_FIT / _HOTTEST_TO_FIT) ** done, 0.0)
 
-    def improve(self, done: float, waiting: float, trains: int, price: float) -> None:
-        """Look for less waiting, where about this much is to be expected with this many trains.
+    def improve(self, done: float, trains: int, period_price: float) -> None:
+        """Look for less waiting, with about this many trains.
 
-        A period costs ``price`` times that waiting.
+        A period costs that share of the waiting, in full only once the search has cooled a little.
         """
-        chain, unit = self._chain, waiting / trains
-        prices = chain.prices
-        prices[WAITING], prices[COMPLEXITY] = 1 / unit, price * trains
+        chain, prices = self._chain, self._chain.prices
+        self._period_price = period_price
+        prices[WAITING] = trains / max(chain.score[WAITING], 1.0)
+        prices[COMPLEXITY] = period_price * trains * min(done / _FREE_PERIODS_SHARE, 1)
         prices[FLEET:] = prices[FLEET:].clip(*_FAULT_PRICES)
+        prices[TURNS] = max(prices[TURNS], self._least_turn_price)
         if done < 1 - _POLISH_SHARE or self.best is None:
             prices[HOURS] = 0.0 if done < 1 - _POLISH_SHARE else _FAULT_PRICES[1]
             cooled = min(done / (1 - _POLISH_SHARE), 1)
-            self._run(_HOTTEST * (_COLDEST / _HOTTEST) ** cooled, trains / self._bounds.seconds)
+            temperature = _HOTTEST * (_COLDEST / _HOTTEST) ** cooled
+            # Where a vehicle is worth very much, the search must be hotter to move any.
+            temperature *= max(prices[FLEET] / _USUAL_VEHICLE_PRICE, 1)
+            self._run(temperature, trains / self._bounds.seconds)
             self._adapt_prices(trains)
             return
         if not self._is_polishing:
@@ -121,21 +137,24 @@ class Annealer:
         prices, shares = self._chain.prices, self._chain.totals / BATCH
         prices[FLEET:] *= np.where(shares[FLEET:] > 0.5, _PRICE_STEP, 1 / _PRICE_STEP)
         too_many = trains * (shares[SECONDS] / self._bounds.seconds - 1)
-        self._hour_price = max(self._hour_price + 0.1 * _STIFFNESS * too_many, 0.0)
+        self._hour_price = max(self._hour_price + _HOUR_PRICE_STEP * _STIFFNESS * too_many, 0.0)
 
     def _run(self, temperature: float, trains_a_second: float, moves: int = BATCH) -> None:
-        hours = _HourPrice(trains_a_second, self._hour_price)
         seed = int(self._random.integers(2**31))
-        _anneal(
-            self._network, self._bounds, self.work, self._chain, hours, temperature, moves, seed
+        batch = _Batch(
+            moves, seed, temperature, self._period_price, trains_a_second, self._hour_price
         )
+        _anneal(self._network, self._bounds, self.work, self._chain, batch)
 
 
-class _HourPrice(NamedTuple):
-    """The term of an augmented Lagrangian, with running time counted in trains."""
-
+class _Batch(NamedTuple):
+    moves: int
+    seed: int
+    temperature: float
+    period_price: float  # by which the best service is chosen
+    # The hours' term of an augmented Lagrangian, with running time counted in trains.
     trains_a_second: float
-    at_the_limit: float
+    price_at_the_limit: float
 
 
 @entry_for_threads
@@ -144,22 +163,19 @@ def _anneal(
     bounds: Bounds,
     work: Workspace,
     chain: _Chain,
-    hours: _HourPrice,
-    temperature: float,
-    moves: int,
-    seed: int,
+    batch: _Batch,
 ) -> None:
-    np.random.seed(seed)
+    np.random.seed(batch.seed)
     for part in range(PARTS):
         chain.totals[part] = 0.0
     cost = math.inf
     _copy(chain.current, chain.candidate)
-    for move in range(moves + 1):
+    for move in range(batch.moves + 1):
         if move == 0 or propose(network, chain.candidate):
             score_service(network, bounds, chain.candidate, work, chain.trial)
-            _keep_if_best(chain)
-            trial_cost = _cost(chain, bounds, hours)
-            if trial_cost <= cost - temperature * math.log(1 - np.random.random()):
+            _keep_if_best(chain, batch.period_price)
+            trial_cost = _cost(chain, bounds, batch)
+            if trial_cost <= cost - batch.temperature * math.log(1 - np.random.random()):
                 cost = trial_cost
                 _copy(chain.candidate, chain.current)
                 for part in range(PARTS):
@@ -179,23 +195,22 @@ def _copy(source: Records, target: Records) -> None:
 
 
 @llvm_inline
-def _cost(chain: _Chain, bounds: Bounds, hours: _HourPrice) -> float:
+def _cost(chain: _Chain, bounds: Bounds, batch: _Batch) -> float:
     cost = 0.0
     for part in range(PARTS):
         cost += chain.prices[part] * chain.trial[part]
-    if hours.trains_a_second:
-        too_many = (chain.trial[SECONDS] - bounds.seconds) * hours.trains_a_second
-        cost += max(hours.at_the_limit + _STIFFNESS * too_many, 0.0) ** 2 / (2 * _STIFFNESS)
+    if batch.trains_a_second:
+        too_many = (chain.trial[SECONDS] - bounds.seconds) * batch.trains_a_second
+        cost += max(batch.price_at_the_limit + _STIFFNESS * too_many, 0.0) ** 2 / (2 * _STIFFNESS)
     return cost
 
 
 @llvm_inline
-def _keep_if_best(chain: _Chain) -> None:
+def _keep_if_best(chain: _Chain, period_price: float) -> None:
     for part in range(FLEET, PARTS):
         if chain.trial[part] > 0:
             return
-    value = chain.prices[WAITING] * chain.trial[WAITING]
-    value += chain.prices[COMPLEXITY] * chain.trial[COMPLEXITY]
+    value = chain.trial[WAITING] * (1 + period_price * chain.trial[COMPLEXITY])
     if value < chain.best_value[0]:
         chain.best_value[0] = value
         _copy(chain.candidate, chain.best)

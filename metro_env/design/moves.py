@@ -207,6 +207,12 @@ def _mirror(network: Network, service: Records, way: int, index: int) -> None:
     for place in range(period["length"]):
         span = network.spans[way, period["pattern"][place]]["opposite"]
         copy["pattern"][place] = _below(network.ways[back]["choices"]) if span == NONE else span
+    if _chance(0.5):  # it also ends with the same train
+        after, end = periods[other + 1], min(end, network.ways[back]["end_slot"])
+        if after["length"] and _chance(0.5):
+            _begin_later(after, -((after["start"] - end) // after["headway"]))
+        else:
+            after["start"] = end
     begins = max(start if _chance(0.5) else copy["start"], network.ways[back]["first_slot"])
     copy["start"] = start
     _begin_later(copy, -((start - begins) // copy["headway"]))

@@ -22,7 +22,7 @@ _USUAL_LEAST_HEADWAYS = 120, 180  # what most metros' signalling allows lies bet
 class Style(NamedTuple):
     """How simple a timetable must be."""
 
-    step: int = 30  # headways are multiples of this many seconds
+    step: int = 15  # headways are multiples of this many seconds
     max_periods: int = 10  # each way
     max_pattern: int = 4  # trains, or one more than it takes to reach every branch
     period_price: float = 0.001  # the share of the waiting that one more period must save

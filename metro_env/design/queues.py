@@ -21,7 +21,7 @@ from metro_env.model.line import Line
 
 Zones = tuple[int, ...]
 
-GAUGES = 4  # the most sections of a way whose loads are followed
+GAUGES = 8  # the most sections of a way whose loads are followed
 
 
 class Leg(NamedTuple):
@@ -132,17 +132,16 @@ def _grouped(way: Way, slots: Slots, legs: Sequence[Leg], capacity: int | None) 
 
 
 def _busiest(way: Way, slots: Slots, legs: Sequence[Leg]) -> list[tuple[int, int]]:
-    """The busiest few, of each zone's section with the busiest hour in each half of the day."""
+    """Each zone's section with the busiest hour, and then those of each half of the day."""
     hours = np.arange(0, len(slots), max(HOUR // slots.step, 1))
     loads = {section: np.zeros(len(hours)) for section in way.sections}
     for leg in legs:
         by_hour = np.add.reduceat(leg.came, hours)
         for section in pairwise(leg.path):
             loads[section] += by_hour
-    peaks: dict[tuple[int, int], float] = {}
-    for half in np.array_split(np.arange(len(hours)), 2):
-        tops = {section: load[half].max(initial=0) for section, load in loads.items()}
-        for zone in way.zones:
-            busiest = max(pairwise(zone), key=tops.__getitem__)
-            peaks[busiest] = max(tops[busiest], peaks.get(busiest, 0))
-    return sorted(peaks, key=peaks.__getitem__, reverse=True)[:GAUGES]
+    sections = []
+    for part in (np.arange(len(hours)), *np.array_split(np.arange(len(hours)), 2)):
+        peaks = {section: load[part].max(initial=0) for section, load in loads.items()}
+        busiest = (max(pairwise(zone), key=peaks.__getitem__) for zone in way.zones)
+        sections += sorted(busiest, key=peaks.__getitem__, reverse=True)
+    return list(dict.fromkeys(sections))[:GAUGES]

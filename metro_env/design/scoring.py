@@ -24,6 +24,7 @@ from metro_env.design.arrays import (
 from metro_env.design.queues import GAUGES
 from metro_env.design.vehicles import LEAST_FAULT, score_vehicles
 from metro_env.jit.decorators import kernel, llvm_inline
+from metro_env.model.journeys import STRANDED_MINUTES
 
 _PATTERN_PRICE = 0.2  # of a period's, for each more train in its pattern or missing from it
 _GAP_UNIT = 600  # the seconds too many that count as one fault
@@ -130,7 +131,10 @@ def _crowding(network: Network, way: int, work: Workspace) -> float:
                 slots += left_behind[gauge] * (slot - last_slots[gauge])
                 left_behind[gauge] = max(loads[gauge] - network.capacity, 0.0)
                 last_slots[gauge] = slot
-    return slots * network.step
+    seconds = slots * network.step
+    for gauge in range(len(loads)):
+        seconds += left_behind[gauge] * STRANDED_MINUTES * 60
+    return seconds
 
 
 @llvm_inline

@@ -9,7 +9,7 @@ from functools import partial
 from agents.methods.request import Progress
 from metro_env.arrays import Records
 from metro_env.design.annealing import Annealer, even_service
-from metro_env.design.arrays import WAITING, bounds_of, network_of
+from metro_env.design.arrays import bounds_of, network_of
 from metro_env.design.problem import DesignProblem, Limits
 from metro_env.jit.interrupts import interrupt_deferred
 from metro_env.runtime.threads import default_threads
@@ -17,7 +17,8 @@ from metro_env.runtime.threads import default_threads
 _FIT_BATCHES = 40
 _FIT_SCALES = (1.0, 2.0)  # of the published headways, to start from
 _SEARCHES = 4
-_BATCHES = 400
+_BATCHES = 300  # or half as many with a capacity, which doubles the work of a move
+_CULLS = (0.4, 0.5, 0.6, 0.7, 0.8)  # when the worst search goes on from the best one's service
 
 
 class Search:
@@ -47,11 +48,11 @@ class Search:
         If the moves would take longer than ``seconds``, fewer are made. Ctrl-C ends the search.
         """
         annealers = self._annealers(limits, [*[self._even(1.0)] * (_SEARCHES - 1), fitting])
-        waiting = max(annealers[0].score[WAITING], 1.0)
         trains = len(self.problem.line.timetable)
         batch_of: Callable[..., None] = partial(
-            Annealer.improve, waiting=waiting, trains=trains, price=self.problem.style.period_price
+            Annealer.improve, trains=trains, period_price=self.problem.style.period_price
         )
+        planned = _BATCHES / 2 if self.network.capacity else _BATCHES
         began, done, batches = time.monotonic(), 0.0, 0
         try:
             with ThreadPoolExecutor(default_threads()) as pool:
@@ -59,7 +60,10 @@ class Search:
                     self.progress(f"searching for less waiting: {done:.0%}")
                     list(pool.map(partial(batch_of, done=done), annealers))
                     batches += 1
-                    done = max(batches / _BATCHES, _late_share(time.monotonic() - began, seconds))
+                    was_done = done
+                    done = max(batches / planned, _late_share(time.monotonic() - began, seconds))
+                    if any(was_done < share <= done for share in _CULLS):
+                        _cull(annealers)
         except KeyboardInterrupt:
             self.interrupted = True
         return _bests(annealers) or [fitting]
@@ -73,6 +77,12 @@ class Search:
             Annealer(self.network, bounds, start, _SEARCHES * self._seed + number)
             for number, start in enumerate(starts)
         ]
+
+
+def _cull(annealers: Sequence[Annealer]) -> None:
+    best, *_, worst = sorted(annealers, key=lambda annealer: annealer.best_value)
+    if best.best is not None:
+        worst.take_up(best)
 
 
 def _late_share(spent: float, allowed: float) -> float:

@@ -30,6 +30,7 @@ from metro_env.planning.objective import require_limit
 
 _DEFAULT_SECONDS = 40.0
 _BEFORE_SECONDS = 5.0
+_FULL_SHARE = 0.75  # of the published timetable's fullest train
 _EVEN_DEMAND = (
     "There is no ridership, so the demand is taken to be even: the same between any two stations, "
     "and rising and falling with the published service. Give --demand FILE to design for the "
@@ -98,6 +99,8 @@ def design(
         notes.append("No better timetable was found than the published one, so that is kept.")
     elif limits.gap_factor > 1:
         notes.append(_longer_gaps_note(limits))
+    if not (line.capacity or has_even_demand):
+        notes += _fuller_trains_note(before, count_journeys(plan))
     progress("bounding the waiting")
     bound = None if plan is before.plan else waiting_bound(problem, limits)
     after = checked(
@@ -206,6 +209,18 @@ def _keeps_limits(published: Plan, problem: DesignProblem, limits: Limits) -> bo
 def _lost_minutes(journeys: Journeys) -> float:
     never_arrive = journeys.stranded + journeys.crowded_out
     return journeys.waiting_minutes + journeys.crowding_minutes + STRANDED_MINUTES * never_arrive
+
+
+def _fuller_trains_note(before: Result, after: Journeys) -> Iterator[str]:
+    """The least waiting alone takes little care of the peaks."""
+    assert before.journeys
+    usual = before.journeys.loads.max() * _FULL_SHARE
+    old, new = (int((each.loads.max(axis=1) > usual).sum()) for each in (before.journeys, after))
+    if new > old:
+        yield (
+            f"{new} trains carry over {usual:,.0f}, where {old} did. The design took trains to have "
+            "room for all; give --capacity to design against crowding too."
+        )
 
 
 def _longer_gaps_note(limits: Limits) -> str:
