@@ -22,11 +22,12 @@ from metro_env.design.arrays import (
     Workspace,
 )
 from metro_env.design.queues import GAUGES
-from metro_env.design.vehicles import LEAST_FAULT, score_vehicles
+from metro_env.design.vehicles import LEAST_FAULT, LEAVING, score_vehicles
 from metro_env.jit.decorators import kernel, llvm_inline
 from metro_env.model.journeys import STRANDED_MINUTES
 
 _PATTERN_PRICE = 0.2  # of a period's, for each more train in its pattern or missing from it
+_PULL_OUT_PRICE = 0.1  # or a depot beside a terminal would be visited for nothing
 _GAP_UNIT = 600  # the seconds too many that count as one fault
 
 
@@ -44,6 +45,8 @@ def score_service(
             score[WAITING] += _crowding(network, way, work)
         score[GAPS] += _gap_faults(network, way, bounds.gaps[way], work)
     score_vehicles(network, bounds, work, score)
+    for depot in range(len(work.needs)):
+        score[COMPLEXITY] += _PULL_OUT_PRICE * work.gate_counts[depot, LEAVING]
     if score[SECONDS] > bounds.seconds:
         score[HOURS] = LEAST_FAULT + (score[SECONDS] - bounds.seconds) / HOUR
 

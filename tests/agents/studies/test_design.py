@@ -22,6 +22,7 @@ from metro_env import (
 )
 from metro_env.analysis.running_costs import running_costs
 from metro_env.clock import format_clock
+from metro_env.design.even_demand import even_demand
 from tests.helpers.odd_lines import short_day
 from tests.helpers.shaped_lines import SHAPES, drawn_line, shaped_line
 
@@ -155,6 +156,13 @@ def test_two_vehicles_fewer_with_no_turnback_and_no_ridership():
     warnings = " ".join(designed.after.warnings)
     assert "the demand is taken to be even" in warnings
     assert "longest gaps could not be kept" in warnings
+
+
+def test_even_demand_has_nobody_come_in_a_break_in_service():
+    leaving = ["0:10", "0:30", "5:00", "5:20"]
+    demand = even_demand(drawn_line("AB", {time: ((0, 1), time) for time in leaving}))
+    periods = zip(map(format_clock, demand.starts), map(format_clock, demand.ends), strict=True)
+    assert list(periods) == [("00:10:00", "00:30:00"), ("05:00:00", "05:20:00")]
 
 
 def sides_of_each_vehicle(plan):
