@@ -153,8 +153,8 @@ def _cheapest_trains(
     """Mark the slots to run for the least of their prices and the waiting, and return that.
 
     Nobody comes in the first slot, and the last is run. After a train in slot p, one in slot s
-    costs ``intercepts[p] - come[p] * clock[s]`` and a part that p has no say in. So the best p lies on the
-    lower envelope of those lines, and moves only forward.
+    costs ``intercepts[p] - come[p] * clock[s]`` and a part that p has no say in. So the best p
+    lies on the lower envelope of those lines, and moves only forward.
     """
     slots = len(came)
     come, intercepts = np.zeros(slots), np.zeros(slots)

@@ -26,7 +26,8 @@ def test_a_solved_plan_checks_with_the_same_counts(metro, line):
     solved = json.loads(out)
     assert (code, solved["method"], solved["status"]) == (0, "hybrid", "optimal")
     code, out, _ = metro("check", line, "plans/plan.json", "--json")
-    counts = {name: solved[name] for name in ("pullouts", "fleet", "trains", "full_length")}
+    names = ("pullouts", "fleet", "trains", "full_length", "train_hours", "empty_hours")
+    counts = {name: solved[name] for name in names}
     assert (code, json.loads(out)) == (
         0,
         {"valid": True, "violations": [], "warnings": [], **counts},

@@ -218,8 +218,8 @@ def _fuller_trains_note(before: Result, after: Journeys) -> Iterator[str]:
     old, new = (int((each.loads.max(axis=1) > usual).sum()) for each in (before.journeys, after))
     if new > old:
         yield (
-            f"{new} trains carry over {usual:,.0f}, where {old} did. The design took trains to have "
-            "room for all; give --capacity to design against crowding too."
+            f"{new} trains carry over {usual:,.0f}, where {old} did. The design took trains to "
+            "have room for all; give --capacity to design against crowding too."
         )
 
 

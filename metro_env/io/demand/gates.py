@@ -22,7 +22,8 @@ def gate_columns_under(
     row: Sequence[str], below: Grid, stations: StationLookup
 ) -> ColumnRoles | None:
     """Read ``row`` as the header of gate counts, or return None. Stations are ``"origin"``."""
-    if any(is_number(cell) for cell in row) and any(map(stations.knows, filter(_is_name, row))):
+    words = [cell for cell in row if not is_number(cell)]
+    if not words or (len(words) < len(row) and any(map(stations.knows, words))):
         return None  # a station's counts, which happen to look like hours
     by_kind: defaultdict[str | None, list[int]] = defaultdict(list)
     for column, cell in enumerate(row):
@@ -67,11 +68,6 @@ def through_gate(count: RawCount, heading: str) -> RawCount:
     if side == "entries":
         return count._replace(destination=OUTSIDE)
     return count._replace(origin=OUTSIDE, destination=count.origin)
-
-
-def _is_name(cell: str) -> bool:
-    """An hour could be taken for a stop's id."""
-    return not is_number(cell)
 
 
 def _is_count(cell: str) -> bool:

@@ -42,7 +42,8 @@ _KINDS = {
 _GATE_SIDES = {
     "entries": re.compile(
         r"\b(entry|entries|enter(ed|ing|s)?|board(ed|ings?)?|(tap|check) ?ins?|entradas?|"
-        r"entr[ée]es?|mont[ée]es|einsteiger)\b|^(in|ins|on|ons|inflow)\b(?! [a-z])|[进進]站|乗車|승차"
+        r"entr[ée]es?|mont[ée]es|einsteiger)\b|"
+        r"^(in|ins|on|ons|inflow)\b(?! [a-z])|[进進]站|乗車|승차"
     ),
     "exits": re.compile(
         r"\b(exit(ed|ing|s)?|alight(ed|ings?)?|(tap|check) ?outs?|salidas?|sorties?|descentes"

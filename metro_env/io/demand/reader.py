@@ -147,8 +147,12 @@ def _journeys_or_gate_counts(
     found = _Found([], {}, [])
     if not any(map(is_station_heading, options.columns)):
         found = _find_counts(sheets, lookup, options, at_gates=False)
+
+    def is_side(name: str) -> bool:
+        return bool(gate_side(name)) and not lookup.knows(name)
+
     # Beside a column of "in" and "out", the stations along the top look like a matrix.
-    if all(gate_side(count.origin) or gate_side(count.destination) for count in found.counts):
+    if all(is_side(count.origin) or is_side(count.destination) for count in found.counts):
         named_columns = set(map(kind_of, options.columns))
         if not {"origin", "destination"} <= named_columns:
             at_gates = _find_counts(sheets, lookup, options, at_gates=True)

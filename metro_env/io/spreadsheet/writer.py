@@ -4,6 +4,7 @@ import csv
 import datetime
 import io
 import re
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from pathlib import Path
@@ -15,6 +16,7 @@ from metro_env.io.atomic import replacing
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _A4 = 9  # Excel's number for it
 _ROWS_ON_A_WIDE_PAGE = 50
+_LINE_HEIGHT = 13  # points
 _MAX_HEADING = 120  # Excel refuses a long one
 
 Cell = str | int | datetime.timedelta | None
@@ -97,7 +99,12 @@ def _fill_handout(sheet: Any, handout: Handout) -> None:
         )
         sheet.parent.add_named_style(style)
     _set_up_pages(sheet, handout)
+    widths = _set_widths(sheet, handout.rows, least=10, most=60)
     for number, row in enumerate(handout.rows):
+        # Not every program makes a row higher for text that wraps.
+        texts = [(v, width) for v, width in zip(row, widths, strict=True) if isinstance(v, str)]
+        lines = max((len(textwrap.wrap(text, width - 2)) for text, width in texts), default=1)
+        sheet.row_dimensions[number + 1].height = _LINE_HEIGHT * max(lines, 1) + 2
         cells = [_cell(sheet, value) for value in row]
         for column, (cell, value) in enumerate(zip(cells, row, strict=True)):
             cell.style = styles[number < handout.header_rows, column == 0].name
@@ -111,7 +118,6 @@ def _set_up_pages(sheet: Any, handout: Handout) -> None:
     from openpyxl.worksheet.properties import PageSetupProperties
 
     sheet.freeze_panes = f"B{handout.header_rows + 1}"
-    _set_widths(sheet, handout.rows, least=10, most=36)
     sheet.print_title_rows = f"1:{handout.header_rows}"
     sheet.print_title_cols = "A:A"
     sheet.sheet_properties.pageSetUpPr = PageSetupProperties(fitToPage=True)
@@ -126,13 +132,15 @@ def _set_up_pages(sheet: Any, handout: Handout) -> None:
     sheet.oddFooter.right.text = "&P"  # the page's number
 
 
-def _set_widths(sheet: Any, rows: Sequence[Sequence[Cell]], least: int, most: int) -> None:
+def _set_widths(sheet: Any, rows: Sequence[Sequence[Cell]], least: int, most: int) -> list[int]:
     from openpyxl.utils import get_column_letter
 
+    widths = []
     for number, column in enumerate(zip(*rows, strict=True), 1):
         longest = max((len(cell) for cell in column if isinstance(cell, str)), default=0)
-        width = min(max(longest + 2, least), most)
-        sheet.column_dimensions[get_column_letter(number)].width = width
+        widths.append(min(max(longest + 2, least), most))
+        sheet.column_dimensions[get_column_letter(number)].width = widths[-1]
+    return widths
 
 
 def _cell(sheet: Any, value: Cell) -> Any:

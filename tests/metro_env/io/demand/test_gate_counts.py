@@ -89,6 +89,12 @@ def test_a_sheet_for_each_side(tmp_path):
     require_the_counts(load_demand(tmp_path / "gates.xlsx", LINE))
 
 
+def test_journeys_to_a_station_that_is_named_like_a_gate_are_journeys(tmp_path):
+    line = drawn_line(["A", "Exits"], {"1": ((0, 1), "7:30")})
+    (tmp_path / "riders.csv").write_text("origin,destination,hour,passengers\nA,Exits,7,5")
+    assert not load_demand(tmp_path / "riders.csv", line).estimated
+
+
 def test_columns_can_be_named(read):
     require_the_counts(read(BY_HOUR, columns=["station", "hour", "entries", "exits"]))
 

@@ -77,6 +77,8 @@ def test_at_620_trains_pointing_names_a_train_and_clicking_follows_its_vehicle(s
         "full-length": "492",
         "short-turns": "71",
         "added-wait": "4:00 min",
+        "train-hours": "687.2",
+        "train-km": "20,824",
     }
     assert (
         page.locator("svg .vehicle").count() == page.locator(".days [data-vehicle]").count() == 54
