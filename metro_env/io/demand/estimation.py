@@ -21,7 +21,7 @@ from metro_env.messages import listed
 from metro_env.model.demand import Demand
 from metro_env.model.line import Line
 
-_DECAY = 1 / (20 * 60)  # of the seed, for each second of the ride
+_DECAY = 1 / HOUR  # of the seed, for each second of the ride; it suits BART's counted journeys
 _DECAYS = (-1 / 120, 1 / 60)  # among which one is sought for a given mean ride
 _BISECTIONS = 14
 _SWEEPS = 40
