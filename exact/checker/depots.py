@@ -66,7 +66,7 @@ def depot_capacity(arrays: PlanArrays) -> Iterator[Violation]:
                 f"{most} vehicles stand in {depot.name}{' overnight' if when is None else ''}, "
                 f"but it holds {depot.capacity}"
             )
-            station = next(iter(depot.access), None)
+            station = min(depot.access, key=depot.access.__getitem__, default=None)
             yield Violation("depot-capacity", message, (), station, when, most - depot.capacity)
 
 

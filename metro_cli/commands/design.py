@@ -13,6 +13,7 @@ from metro_cli.common.output import note, print_json, print_table, say, status_l
 if TYPE_CHECKING:
     from agents.studies.design.result import Design
     from exact import Result
+    from metro_env import Plan
 
 
 @takes_demand_options
@@ -92,7 +93,10 @@ def _print_comparison(designed: "Design") -> None:
     from metro_env.planning.objective import count_in_words
 
     line, limits = designed.after.plan.line, designed.limits
-    before, after = _figures(designed.before), _figures(designed.after)
+    before, after = (
+        _figures(result, shows_loads=designed.line.demand is not None)
+        for result in (designed.before, designed.after)
+    )
     print_table(
         ["", "Before", "After"],
         [[name, before.get(name), value] for name, value in after.items()],
@@ -101,32 +105,47 @@ def _print_comparison(designed: "Design") -> None:
         f"({seconds_in_words(designed.after.seconds)}, checked)",
     )
     if len(line.depots) > 1:
-        fleets = designed.after.plan.fleet_by_depot.items()
-        say(f"The fleet is {'; '.join(f'{count} at {depot}' for depot, count in fleets)}.")
+        for depot, count in designed.after.plan.fleet_by_depot.items():
+            say(f"{depot} starts the day with {count} of the vehicles.")
+    if before["With no train"] != after["With no train"]:
+        say("The waits are of those who have a train, and so not of the same people in both.")
     if designed.least_mean_wait:
         least = int(100 * designed.least_mean_wait) / 100
         say(f"No design within these limits has a mean wait under {least:.2f} minutes.")
 
 
-def _figures(result: "Result") -> dict[str, object]:
+def _figures(result: "Result", *, shows_loads: bool) -> dict[str, object]:
     from metro_cli.common.plan_summaries import crowding_cells, running_cells
-    from metro_env.viz.report.service_levels import station_waits
 
     plan, journeys = result.plan, result.journeys
     assert journeys
-    gap = max(
-        (own.seconds for each in station_waits(plan).values() for own in each if own), default=0
-    )
-    return {
+    figures: dict[str, object] = {
         "Fleet": plan.fleet,
         "Trains": plan.trains,
         **running_cells(plan),
-        "Longest gap": f"{gap // 60}:{gap % 60:02d}",
+        "Longest gap": "{}:{:02d}".format(*divmod(_longest_gap(plan), 60)),
         "Mean wait, minutes": f"{journeys.mean_wait:.2f}",
         "With no train": f"{journeys.unserved + journeys.stranded:,.0f}",
-        "Fullest train": f"{journeys.loads.max():,.0f}",
-        **crowding_cells(journeys),
     }
+    if shows_loads:
+        figures["Fullest train"] = f"{journeys.loads.max():,.0f}"
+    if journeys.capacity:
+        figures |= crowding_cells(journeys)
+        figures["Waiting and crowding"] = (
+            f"{journeys.waiting_minutes + journeys.crowding_minutes:,.0f}"
+        )
+    return figures
+
+
+def _longest_gap(plan: "Plan") -> int:
+    """The most seconds between two trains over any section."""
+    import numpy as np
+
+    leaving = (
+        plan.timetable.departures[trains, entries][plan.runs_from(trains, entries)]
+        for _, _, trains, entries, _ in plan.track.sections()
+    )
+    return max(int(np.diff(each).max(initial=0)) for each in leaving)
 
 
 def _print_periods(designed: "Design") -> None:
@@ -142,3 +161,6 @@ def _print_periods(designed: "Design") -> None:
             [list(map(period.summary().get, keys)) for period in periods],
             f"{direction.capitalize()}, with the times at {station}",
         )
+    if designed.periods:
+        kept = designed.plan.trains - sum(period.trains for period in designed.periods)
+        say(f"\nAnother {kept} trains, such as the first and the last, run as published.")

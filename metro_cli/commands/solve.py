@@ -114,7 +114,8 @@ def _pointing_to_design(limit: object) -> Iterator[None]:
     try:
         yield
     except NoPlanError as error:
-        if not isinstance(limit, int) or "too few" not in str(error):
+        is_too_few = isinstance(limit, int) and "too few" in str(error)
+        if not (is_too_few or "depots' capacity" in str(error)):
             raise
         raise NoPlanError(f"{error}. For a thinner timetable, try metro design") from None
 

@@ -1,6 +1,6 @@
 """How a planning command ends: its warnings, its files, and Ctrl-C."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -36,9 +36,18 @@ def place_for(path: Path, results: Sequence["Result"]) -> Path:
     return other
 
 
+def _labelled_warnings(results: Sequence["Result"]) -> Iterator[str]:
+    """A warning that is about some of the results only begins with which."""
+    differ_in_method = len({result.method for result in results}) == len(results)
+    for warning in dict.fromkeys(each for result in results for each in result.warnings):
+        own = [result for result in results if warning in result.warnings]
+        labels = ", ".join(r.method if differ_in_method else f"with {r.plan.vehicles}" for r in own)
+        yield warning if len(own) == len(results) else f"{labels}: {warning}"
+
+
 def finish(results: Sequence["Result"]) -> None:
     """Print the results' warnings, and exit with 130 if a solve was interrupted."""
-    warn(warning for result in results for warning in result.warnings)
+    warn(_labelled_warnings(results))
     if any(result.interrupted for result in results):
         note("Interrupted: this is the best that was found so far.")
         raise typer.Exit(INTERRUPTED)

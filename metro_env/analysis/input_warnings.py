@@ -22,6 +22,7 @@ _QUICK_FACTOR, _QUICK_SECONDS = 1 / 4, 240
 _VERY_LONG_SECONDS = 3600
 _ISOLATED_SECONDS = 4 * 3600
 _RUN_ON_SECONDS = 30  # a train that starts this soon after another ends seems to continue it
+_TOP_SPEED = 250  # km/h
 _MAX_SAMPLED_TRAINS = 200
 _MAX_NAMED = 5
 
@@ -53,6 +54,19 @@ def _minutes_for_seconds(line: Line) -> Iterator[str]:
             f"Durations are in seconds, but these look like minutes: {listed(named, _MAX_NAMED)}. "
             f"For {first} minutes, write {60 * first}."
         )
+
+
+def _odd_distances(line: Line) -> Iterator[str]:
+    """Stations whose ``km`` are further apart than any train could run in the time."""
+    if all(station.km is None for station in line.stations):
+        return
+    sites, rides = line.track.sites, line.track.ride_times
+    for low, high in line.track.links:
+        a, b = line.stations[low], line.stations[high]
+        seconds = min(rides[sites[low], sites[high]], rides[sites[high], sites[low]])
+        km = 0 if a.km is None or b.km is None else abs(a.km - b.km)
+        if km * 3600 > _TOP_SPEED * max(seconds, 60):
+            yield f"By their km, {a.name} and {b.name} are {km:g} km apart, but {seconds:.0f} s."
 
 
 def _short_durations(line: Line) -> dict[str, int]:
@@ -265,6 +279,7 @@ def _in_minutes(seconds: int) -> str:
 
 _CHECKS = (
     _minutes_for_seconds,
+    _odd_distances,
     _narrow_windows,
     _missing_run_on,
     _very_long_times,

@@ -40,14 +40,13 @@ def with_closure(line: Line, first: str, second: str) -> tuple[Line, list[str]]:
     times, origins = _cut_timetable(line.timetable, parts)
     new_ends = {*times.first.tolist(), *times.last.tolist()}
     new_ends -= {*line.timetable.first.tolist(), *line.timetable.last.tolist()}
-    if lacking := [
-        line.stations[s].name for s in sorted(new_ends) if not line.stations[s].turns_to
-    ]:
+    new_ends |= set(ends) & set().union(*served)
+    if lacking := [names.names[s] for s in sorted(new_ends) if not line.stations[s].turns_to]:
         notes.append(
             f"Trains are taken to turn at {listed(lacking)}, where the line has no turnback."
         )
     depots = [each for depot in line.depots for each in _parts_of(line, depot, served, notes)]
-    for station in sorted(new_ends | (set(ends) & set().union(*served))):
+    for station in sorted(new_ends):
         side = next(side for side in served if station in side)
         _add_access(line, depots, station, side)
     return replace(with_trains(line, times, origins), depots=tuple(depots)), notes
@@ -149,7 +148,8 @@ def _parts_of(
     ]
     by_side = sorted((each for each in by_side if each[1]), key=lambda each: min(each[1].values()))
     for number, (side, access) in enumerate(by_side):
-        name = f"{depot.name}, {_side_name(line, side)}" if number else depot.name
+        name = f"{depot.name} (far side)" if number else depot.name
+        name += f" {number}" if number > 1 else ""
         if number:
             notes.append(
                 f"{depot.name} serves both sides, but is nearer the other. So the vehicles for "

@@ -36,10 +36,11 @@ _CHOICE = record(arrives=np.int32, boards=np.bool_, stays_on=np.bool_)
 _CURSOR = record(time=np.float64, rate=np.float64, event=np.int64, events_end=np.int64)
 # Of some passengers, `unrefused` have not yet been left behind.
 _RIDERS = record(passengers=np.float64, unrefused=np.float64)
+# It does not begin as _RIDERS does, or Numba would take it for a subtype, and warn.
 _QUEUE = record(
+    refused_at=np.float64,  # all who had come by then have been left behind
     passengers=np.float64,
     unrefused=np.float64,
-    refused_at=np.float64,  # all who had come by then have been left behind
     first_group=np.int64,
     last_group=np.int64,
 )

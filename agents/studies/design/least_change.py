@@ -71,9 +71,8 @@ def _fewest_steps(search: Search, limit: _Limit, limits: Limits) -> int | None:
     """By bisection. None if raising this limit is not enough."""
 
     def will_do(steps: int) -> bool:
-        raised = limit.raised(limits, steps)
-        search.progress(f"the limits cannot be kept; trying {limit.in_words(raised)}")
-        return search.fit(raised) is not None
+        search.progress(f"no timetable fits; seeking the least change to {limit.in_words(limits)}")
+        return search.fit(limit.raised(limits, steps)) is not None
 
     too_few, enough = -1, limit.most_steps
     if not will_do(enough):

@@ -93,6 +93,7 @@ def design_suffix(path: Path) -> str:
     if suffix not in (".toml", ".json", ".html", ".htm", *PICTURE_SUFFIXES):
         raise InputError(
             f"{path}: end its name in .toml for the line, .json for the plan, .html for the "
-            "report, or .png, .svg or .pdf for the diagrams"
+            "report, or .png, .svg or .pdf for the diagrams. metro export-tables and export-gtfs "
+            "take the plan"
         )
     return suffix

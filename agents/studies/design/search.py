@@ -17,7 +17,7 @@ from metro_env.runtime.threads import default_threads
 _FIT_BATCHES = 40
 _FIT_SCALES = (1.0, 2.0)  # of the published headways, to start from
 _SEARCHES = 4
-_BATCHES = 300  # or half as many with a capacity, which doubles the work of a move
+_BATCHES = 240  # or half as many with a capacity, which doubles the work of a move
 _CULLS = (0.4, 0.5, 0.6, 0.7, 0.8)  # when the worst search goes on from the best one's service
 
 
@@ -28,6 +28,7 @@ class Search:
         self.problem, self.network = problem, network_of(problem)
         self.progress = progress
         self.interrupted = False
+        self.share_made = 1.0  # of the moves that `improve` planned
         self._seed = seed
         with interrupt_deferred():  # which compiles
             self._annealers(Limits(math.inf, math.inf), [self._even(1.0)])
@@ -66,6 +67,7 @@ class Search:
                         _cull(annealers)
         except KeyboardInterrupt:
             self.interrupted = True
+        self.share_made = batches / planned
         return _bests(annealers) or [fitting]
 
     def _even(self, scale: float) -> Records:

@@ -12,6 +12,7 @@ from agents.methods.solve import solve
 from agents.studies.design.least_change import fitting_service, why_no_design
 from agents.studies.design.result import Design
 from agents.studies.design.search import Search
+from exact.checker import check
 from exact.result import Result, checked
 from exact.solver import require_time_limit
 from metro_env.analysis.running_costs import running_costs
@@ -26,15 +27,17 @@ from metro_env.model.journeys import STRANDED_MINUTES, Journeys
 from metro_env.model.line import Line
 from metro_env.model.plan import Plan
 from metro_env.passengers import count_journeys
+from metro_env.planning.depot_moves import without_depot_capacities
 from metro_env.planning.objective import require_limit
 
 _DEFAULT_SECONDS = 40.0
 _BEFORE_SECONDS = 5.0
+_HURRIED_SHARE = 0.5
 _FULL_SHARE = 0.75  # of the published timetable's fullest train
 _EVEN_DEMAND = (
     "There is no ridership, so the demand is taken to be even: the same between any two stations, "
-    "and rising and falling with the published service. Give --demand FILE to design for the "
-    "real one."
+    "and rising and falling with the published service. No train fills. Give --demand FILE "
+    "to design for the real one."
 )
 
 
@@ -89,20 +92,26 @@ def design(
         limits, service = fitting
         services = search.improve(limits, service, time_limit or _DEFAULT_SECONDS)
         candidates += [designed_plan(problem, search.network, each) for each in services]
-    if running is line and _keeps_limits(before.plan, problem, asked):
-        candidates.append((before.plan, ()))
+    published = replace(before.plan, line=line)
+    if running is line and _keeps_limits(published, problem, asked):
+        candidates.append((published, ()))
     if not candidates:
         raise why_no_design(search, asked)
     plan, periods = min(candidates, key=lambda each: _lost_minutes(count_journeys(each[0])))
 
-    if plan is before.plan:
+    if plan is published:
         notes.append("No better timetable was found than the published one, so that is kept.")
     elif limits.gap_factor > 1:
         notes.append(_longer_gaps_note(limits))
+    if search.share_made < _HURRIED_SHARE and not search.interrupted:
+        notes.append(
+            f"The time limit left time for {search.share_made:.0%} of the search. A longer "
+            "--time-limit may give a better design."
+        )
     if not (line.capacity or has_even_demand):
         notes += _fuller_trains_note(before, count_journeys(plan))
     progress("bounding the waiting")
-    bound = None if plan is before.plan else waiting_bound(problem, limits)
+    bound = None if plan is published else waiting_bound(problem, limits)
     after = checked(
         Result(
             plan,
@@ -143,7 +152,11 @@ def _require_arguments(
 
 
 def _published_plan(line: Line) -> Result:
-    """The leanest plan with no short turns, unless only those give the line a plan."""
+    """The leanest plan with no short turns, unless only those give the line a plan.
+
+    The depots' capacities are limits on the design, and may be why it is wanted.
+    """
+    line = without_depot_capacities(line)
     try:
         result = solve(
             line, full_length_only=True, minimise="shortened", time_limit=_BEFORE_SECONDS
@@ -201,6 +214,7 @@ def _keeps_limits(published: Plan, problem: DesignProblem, limits: Limits) -> bo
     longest = max(gap for own in problem.ways for gap in own.published_gaps)
     return (
         published.fleet <= limits.vehicles
+        and check(published).valid
         and running_costs(published).train_hours <= limits.train_hours
         and longest <= (limits.longest_gap or longest)
     )

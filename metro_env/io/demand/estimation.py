@@ -112,7 +112,9 @@ def _by_period(
     names = [count.destination if count.origin == OUTSIDE else count.origin for count in counts]
     if "" in names:
         place = counts[names.index("")].place
-        raise InputError(f"{place}: the station is blank; name it, or remove the row")
+        raise InputError(
+            f"{place}: no station is named; name it in a column, a title or the sheet's name"
+        )
     found = [lookup.get(name) for name in names]
     stations = np.array([ELSEWHERE if station is None else station for station in found])
     distinct, period = np.unique(periods, axis=0, return_inverse=True)
@@ -129,9 +131,12 @@ def _by_period(
     if off_line:
         advice = "" if has_interchange else " --interchange STATION says where they change."
         notes.append(
-            f"{listed(sorted(off_line), 3)} are not on the line, and their passengers were "
+            f"the passengers of {listed(sorted(off_line), 3)}, off the line, were "
             f"{treatment}.{advice}"
         )
+    counted = len(set(found) - {None, ELSEWHERE})
+    if 2 * counted <= len(lookup.names):  # fewer that are missing have been named
+        notes.append(f"it has counts for only {counted} of the {len(lookup.names)} stations.")
     if not has_interchange:
         totals[:, :, ELSEWHERE] = 0
     return _Gates(distinct, *totals)

@@ -16,6 +16,7 @@ from metro_env.io.demand.stations import StationLookup
 from metro_env.io.spreadsheet.cells import Grid, column_values
 
 OUTSIDE = "(outside)"
+IN_TITLE = -1  # in place of the station's column, where a sheet or a title names it
 
 
 def gate_columns_under(
@@ -36,19 +37,25 @@ def gate_columns_under(
 
     def station_score(column: int) -> tuple[int, bool]:
         known = set(filter(stations.knows, column_values(below, column)))
-        return len(known) * (column not in numeric), is_station_heading(row[column])
+        may_name_them = column not in numeric and column not in by_kind["period"]
+        return len(known) * may_name_them, is_station_heading(row[column])
 
     side = max(range(len(row)), key=station_score)
     keys = {"origin": side} if any(station_score(side)) else {}
     free = [column for column in numeric if column != keys.get("origin")]
     if not keys:
         across = [column for column in free if stations.knows(row[column])]
+        if not across and (across := [column for column in free if gate_side(row[column])]):
+            keys["origin"] = IN_TITLE
     else:
         across = [c for c in free if gate_side(row[c]) or names_a_time(row[c])]
         if not across and len(counts := set(free) & set(by_kind["count"])) == 1:
             keys["count"] = counts.pop()
     if not across and "count" not in keys:
         return None
+    for column in set(range(len(row))) - {*keys.values(), *across}:
+        if mostly(below, column, lambda cell: bool(gate_side(cell))):
+            keys["side"] = column
     for kind, columns in by_kind.items():
         by_kind[kind] = [column for column in columns if column not in across]
     return ColumnRoles(keys | time_columns(by_kind, row, below, "entry"), across)
@@ -62,7 +69,8 @@ def through_gate(count: RawCount, heading: str) -> RawCount:
     if side is None:
         raise InputError(
             f"{count.place}: this counts passengers at one station, but nothing says whether they "
-            "enter or leave; head the columns entries and exits, or name them with --demand-columns"
+            "enter or leave; write entries or exits in its column's heading, or in a title row "
+            "above the table"
         )
     count = count._replace(labels=tuple(label for label in count.labels if label not in said))
     if side == "entries":

@@ -12,7 +12,7 @@ from metro_env.errors import InputError
 from metro_env.io.demand.columns import ColumnRoles, columns_under
 from metro_env.io.demand.counts import RawCount, TitledBlock
 from metro_env.io.demand.dates import is_date
-from metro_env.io.demand.gates import gate_columns_under, through_gate
+from metro_env.io.demand.gates import IN_TITLE, gate_columns_under, through_gate
 from metro_env.io.demand.headers import gate_side, is_total, kind_of, period_in, unit_in
 from metro_env.io.demand.matrices import is_margin, matrix_under, origins_on_top
 from metro_env.io.demand.numbers import is_number
@@ -43,6 +43,7 @@ class _TableColumns:
         used = {*self.keys.values(), *self.across}
         last = self.across[0] if self.across else len(self.heading)
         self.label_columns = [column for column in range(last) if column not in used]
+        self.label_columns += [self.keys["side"]] if "side" in self.keys else []
         self.along_the_top = {folded(self.heading[column]) for column in self.across}
         self.side = self.keys.get("origin", self.keys.get("destination", 0))
         kinds = "origin", "destination", "date", "start", "end", "count"
@@ -198,6 +199,8 @@ class CountFinder:
         if not self._at_gates:
             return counts
         heading = _cell(table.heading, table.keys.get("count", _ABSENT))
+        if table.keys.get("origin") == IN_TITLE:
+            counts = (each._replace(origin=each.block.title or each.block.sheet) for each in counts)
         return (through_gate(count, heading) for count in counts)
 
     def _counts_in_cells(
@@ -255,7 +258,8 @@ class CountFinder:
             sheet, title, place, days, is_whole_sheet=before is None, unit=unit
         )
         self.notes[self._block] = [*table.notes, *self._column_notes(table)]
-        if not self._opens_block and not any(map(_names_a_block, titles)):
+        is_of_gates = self._at_gates and (gate_side(title) or self._stations.knows(title))
+        if not (self._opens_block or is_of_gates or any(map(_names_a_block, titles))):
             self.notes[self._block].append(f"not read: {shown(title)}, above {place}.")
         if self._period and not table.has_start and not any(c in self._period for c in ":h"):
             self.notes[self._block].append("the periods are the hours that the titles give.")

@@ -181,7 +181,9 @@ def sides_of_each_vehicle(plan):
 )
 def test_a_closure_has_a_service_on_each_side(depots, warning, tmp_path):
     line = regular(depots=tuple(Depot(f"Depot {n}", each) for n, each in enumerate(depots)))
-    designed = agents.design(line, closed=("c", "D"))
+    designed = agents.design(with_demand(line), closed=("c", "D"), capacity=300)
+    designed.save(tmp_path / "works.html")
+    assert "no trains" in (tmp_path / "works.html").read_text("utf-8")
     assert sides_of_each_vehicle(designed.plan) == {frozenset([False]), frozenset([True])}
     assert designed.after.journeys.unserved > designed.before.journeys.unserved
     assert re.search(warning, " ".join(designed.after.warnings))
@@ -217,6 +219,13 @@ def test_limits_that_cannot_be_kept_get_a_change_that_does(asked):
 def test_a_depots_capacity_is_kept():
     line = with_demand(regular(depots=(Depot("Depot", {"A": 60, "F": 60}, capacity=9),)))
     assert agents.design(line, vehicles=30, train_hours=100).plan.fleet == 9
+
+
+def test_a_depot_that_is_too_small_for_the_published_timetable_gets_a_thinner_one():
+    line = with_demand(regular(depots=(Depot("Depot", {"A": 60, "F": 60}, capacity=5),)))
+    designed = agents.design(line)
+    assert (designed.before.plan.fleet, designed.plan.fleet) == (6, 5)
+    assert designed.line.depots == line.depots
 
 
 @pytest.mark.parametrize(("shape", "name"), [("circle", "a circle"), ("loop", "a loop")])

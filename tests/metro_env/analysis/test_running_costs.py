@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from metro_env import Plan, import_gtfs
+from metro_env.analysis.input_warnings import input_warnings
 from metro_env.analysis.running_costs import running_costs
 from tests.helpers.gtfs_feeds import there_and_back, write_feed
 from tests.helpers.shaped_lines import drawn_line
@@ -20,6 +21,11 @@ def test_hours_and_km_include_the_empty_runs_but_no_turnaround():
     assert running_costs(plan) == pytest.approx((40 / 60, 20 / 60, 20, 10))
     short = replace(plan, starts=np.array([0, 1]), ends=np.array([1, 0]))
     assert running_costs(short) == pytest.approx((30 / 60, 20 / 60, 12, 8))
+
+
+def test_a_slip_in_the_km_is_doubted():
+    line = drawn_line("ABC", TRAINS, A={"km": 0}, B={"km": 2}, C={"km": 50})
+    assert input_warnings(line) == ("By their km, B and C are 48 km apart, but 300 s.",)
 
 
 def test_without_distances_there_are_no_km():

@@ -45,6 +45,15 @@ TABLES = {
         for side, of in SIDES
         for row in [(side,), ("Station", "7-8", "8-9"), *((s, *of[s]) for s in "ABCD"), ()]
     ],
+    "the side comes last": [
+        ("7-8", "8-9", "Type", "Station"),
+        *((*of[s], side, s) for side, of in SIDES for s in "ABCD"),
+    ],
+    "a block for each station": [
+        row
+        for s in "ABCD"
+        for row in [(s,), ("Hour", "Entries", "Exits"), *(r[1:] for r in BY_HOUR if r[0] == s), ()]
+    ],
     "with a total": [("station", "hour", "entries", "exits"), *BY_HOUR, ("Total", 7, 200, 200)],
 }
 
@@ -77,6 +86,21 @@ def test_the_journeys_match_the_entries_and_the_exits(read, layout):
     demand = read(TABLES[layout])
     require_the_counts(demand)
     assert any("estimated" in note for note in demand.notes)
+    assert not any("not read" in note for note in demand.notes)
+
+
+def test_a_sheet_for_each_station(tmp_path):
+    book = openpyxl.Workbook()
+    for station in "ABCD":
+        sheet = book.create_sheet(station)
+        for row in [("Hour", "Entries", "Exits"), *(r[1:] for r in BY_HOUR if r[0] == station)]:
+            sheet.append(row)
+    book.save(tmp_path / "gates.xlsx")
+    require_the_counts(load_demand(tmp_path / "gates.xlsx", LINE))
+
+
+def test_counts_for_few_stations_are_doubted(read):
+    assert "for only 2 of the 4 stations" in " ".join(read(TABLES["long"][:5]).notes)
 
 
 def test_a_sheet_for_each_side(tmp_path):
