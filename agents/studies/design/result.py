@@ -28,7 +28,7 @@ class Design:
     least_headway: int
     # No timetable within the limits, with the same kept trains and the others on the same slots,
     # has fewer waiting minutes.
-    waiting_bound: float | None
+    waiting_bound: float
 
     @property
     def plan(self) -> Plan:
@@ -38,11 +38,10 @@ class Design:
     def least_mean_wait(self) -> float | None:
         """The bound, in minutes for each passenger who is served."""
         served = self.after.journeys.served if self.after.journeys else 0
-        return self.waiting_bound / served if served and self.waiting_bound is not None else None
+        return self.waiting_bound / served if served else None
 
     def summary(self) -> dict[str, object]:
         """What ``metro design --json`` prints."""
-        bound = self.waiting_bound
         return {
             "before": self.before.summary(),
             "after": self.after.summary(),
@@ -54,7 +53,7 @@ class Design:
                 "least_headway": self.least_headway,
                 "by_depot": dict(self.limits.by_depot),
             },
-            "waiting_minutes_bound": None if bound is None else round(bound, 3),
+            "waiting_minutes_bound": round(self.waiting_bound, 3),
             "warnings": list(self.after.warnings),
             "interrupted": self.after.interrupted,
         }

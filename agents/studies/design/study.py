@@ -111,7 +111,7 @@ def design(
     if not (line.capacity or has_even_demand):
         notes += _fuller_trains_note(before, count_journeys(plan))
     progress("bounding the waiting")
-    bound = None if plan is published else waiting_bound(problem, limits)
+    bound = waiting_bound(problem, limits)
     after = checked(
         Result(
             plan,
