@@ -1,6 +1,5 @@
 """What goes wrong on a day. Times are seconds from midnight."""
 
-import zlib
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,13 +9,13 @@ from metro_env.arrays import IntArray
 from metro_env.clock import format_clock
 from metro_env.errors import InputError
 from metro_env.messages import Names, unknown
+from metro_env.model.conditions import Conditions
 from metro_env.model.line import Line
 from metro_env.model.timetable import Direction, Timetable
+from metro_env.model.variation import Variation, draw_variation, small_dwell_delays
 
 IncidentKind = Literal["hold", "closure", "slow", "withdrawal"]
 SAFE_HEADWAY = 90
-_DELAYED_STOPS = 0.1  # the share of stops that have an everyday dwell delay
-_MEAN_DELAY = 15  # seconds, exponentially distributed
 
 
 @dataclass(frozen=True)
@@ -91,40 +90,31 @@ class Incident:
 
 @dataclass(frozen=True)
 class Incidents:
-    """One day's incidents, and its settings. With none, and no ``delays``, the day is calm."""
+    """One day's incidents, and its settings. With none, and no ``delays``, the day is calm.
+
+    A day with no ``conditions`` gets the default ones from ``simulate`` and ``MetroDispatch-v1``.
+    ``MetroDispatch-v0`` runs it without any, and so by its own, simpler rules.
+    """
 
     listed: tuple[Incident, ...] = ()
     safe_headway: int = SAFE_HEADWAY
     spares: int = 0  # in each depot
-    delays: int | None = None  # the seed of everyday dwell delays
+    delays: int | None = None  # the seed of the everyday variation
+    conditions: Conditions | None = None
+
+    def variation(self, times: Timetable) -> Variation:
+        """Return how each start, run and dwell of the day differs from the plan's."""
+        if self.delays is None:
+            return Variation.none(times)
+        if self.conditions is None:
+            return Variation.none(times)._replace(dwells=small_dwell_delays(times, self.delays))
+        return draw_variation(self.conditions, times, self.delays)
 
     def dwell_delays(self, times: Timetable) -> IntArray:
-        """Return the everyday delay at each stop, in seconds, as (trains, stations).
-
-        Each is drawn from a hash of the seed, the train's id and the station, so every plan of a
-        line gets the same.
-        """
-        if self.delays is None:
-            return np.zeros_like(times.arrivals)
-        trains = np.array([zlib.crc32(name.encode()) for name in times.ids], dtype=np.uint64)
-        stations = np.arange(times.arrivals.shape[1], dtype=np.uint64)
-        cells = (trains[:, None] << np.uint64(10)) | stations
-        seed = _splitmix64(np.array([self.delays % 2**64], dtype=np.uint64))
-        uniform = ((_splitmix64(cells + seed) >> np.uint64(11)) + 1) / 2**53
-        chances = uniform / _DELAYED_STOPS  # uniform again, among the stops that are delayed
-        delays = np.zeros_like(times.arrivals)
-        is_delayed = (chances < 1) & times.stops
-        delays[is_delayed] = np.rint(-_MEAN_DELAY * np.log(chances[is_delayed]))
-        return delays
+        """Return the everyday delay at each stop, in seconds, as (trains, stations)."""
+        return self.variation(times).dwells
 
 
 def _station_name(line: Line, name: str) -> str:
     names = Names("station", dict.fromkeys(line.station_names))
     return names.names[names.find(name)]
-
-
-def _splitmix64(bits: np.ndarray) -> np.ndarray:
-    """SplitMix64's finaliser. Unlike NumPy's generators, it never changes a stored day."""
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
-        bits = (bits ^ bits >> np.uint64(shift)) * np.uint64(factor)
-    return bits

@@ -41,6 +41,7 @@ class Station:
     run_on: Range | None = None
     feed_stops: tuple[FeedStop, ...] = ()  # those that ``stop_ids`` does not describe in full
     km: float | None = None  # along the line
+    crossover: bool = False  # a train can reverse here in trouble, though no plan has it do so
 
     @property
     def aliases(self) -> list[str]:

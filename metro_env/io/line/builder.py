@@ -174,6 +174,7 @@ def _stations(
             tracks=entry.tracks,
             run_on=entry.run_on.range() if entry.run_on else None,
             km=entry.km,
+            crossover=entry.crossover,
             feed_stops=tuple(FeedStop(**dict(stop)) for stop in entry.feed_stops),
         )
         stations.append(station)

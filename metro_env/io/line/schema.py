@@ -148,6 +148,7 @@ class StationEntry(Entry):
     run_on: RangeEntry | None = None
     after: NameList | None = None
     again: bool = False
+    crossover: bool = False
 
     @model_validator(mode="after")
     def _is_described_once(self) -> Self:

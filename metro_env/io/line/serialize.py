@@ -84,6 +84,7 @@ def _station(station: Station) -> dict[str, Any]:
         turnaround=_range(station.turnaround),
         run_on=_range(station.run_on),
         tracks=station.tracks and int(station.tracks),
+        crossover=bool(station.crossover) or None,
         run_down=_numbers(station.run_down),
         run_up=_numbers(station.run_up),
     )

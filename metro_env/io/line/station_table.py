@@ -30,6 +30,7 @@ _PLAIN_COLUMNS: tuple[str, ...] = (
     "lon",
     "km",
     "tracks",
+    "crossover",
     "run_on",
     "after",
     "again",
@@ -150,7 +151,7 @@ def _put(station: dict[str, Any], column: _Column, cell: str) -> None:
         value = ["down", "up"] if cell.lower() == "both" else re.findall(r"[^\s,;/+|]+", cell)
     elif key == "after":
         value = [] if folded(cell) == "none" else [name.strip() for name in cell.split(";")]
-    elif key == "again":
+    elif key in ("again", "crossover"):
         if folded(cell) not in _YES_OR_NO:
             raise InputError(f"{shown(cell)} is neither yes nor no")
         value = _YES_OR_NO[folded(cell)]
