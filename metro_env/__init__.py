@@ -5,6 +5,7 @@ import gymnasium
 from metro_env.analysis.timetable_shifts import added_journey_times, departure_shifts
 from metro_env.errors import InputError, InvalidPlanError, MetroError, NoPlanError
 from metro_env.generator import FAMILIES, Family, generate_demand, generate_incidents, generate_line
+from metro_env.io.conditions_file import load_conditions
 from metro_env.io.demand.reader import load_demand
 from metro_env.io.gtfs import export_gtfs, import_gtfs, list_routes
 from metro_env.io.incident_file import load_incidents
@@ -12,6 +13,7 @@ from metro_env.io.line.file import built_in_lines, load_line, save_line
 from metro_env.io.plan_file import load_plan
 from metro_env.io.plan_file import save_plan as _save_plan
 from metro_env.io.plan_tables import export_tables
+from metro_env.model.conditions import Conditions
 from metro_env.model.demand import Demand
 from metro_env.model.incidents import Incident, Incidents
 from metro_env.model.line import Depot, Line, Station
@@ -29,6 +31,7 @@ from metro_env.viz.report import save_report
 __all__ = [
     "FAMILIES",
     "Circulation",
+    "Conditions",
     "Connection",
     "Day",
     "Demand",
@@ -63,6 +66,7 @@ __all__ = [
     "generate_line",
     "import_gtfs",
     "list_routes",
+    "load_conditions",
     "load_demand",
     "load_incidents",
     "load_line",

@@ -1,17 +1,21 @@
-"""Random bad days. They are made up, and drawn for a line, so all its plans meet the same ones.
+"""Random bad days. They are drawn for a line, so all its plans meet the same ones.
 
-The order of the random draws must not change.
+With no conditions, the rates are the made-up ones of ``MetroDispatch-v0``. The order of the random
+draws must not change.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from metro_env.clock import HOUR
 from metro_env.errors import InputError
+from metro_env.io.limits import MAX_INCIDENTS
+from metro_env.model.conditions import PERCENTILES, Conditions
 from metro_env.model.incidents import Incident, IncidentKind, Incidents
 from metro_env.model.line import Line
-from metro_env.model.timetable import Direction
+from metro_env.model.timetable import OUTSIDE_SPAN, Direction, Timetable
 
 
 class _Minutes(NamedTuple):
@@ -40,14 +44,20 @@ _ONE_WAY_SHARE = 0.6  # of the closures and slow stretches
 _LEAD = 30  # seconds before its train enters it that one of those begins
 
 
-def generate_incidents(line: Line, seed: int, day: int = 0) -> Incidents:
-    """Draw a day's ``Incidents`` for a line: small dwell delays everywhere, and a few incidents.
+def generate_incidents(
+    line: Line, seed: int, day: int = 0, *, conditions: Conditions | None = None
+) -> Incidents:
+    """Draw a day's ``Incidents`` for a line: a seed for everyday variation, and a few incidents.
 
-    The same line, seed and day give the same ones. Raises ``InputError`` if a number is negative.
+    With ``conditions``, they come at those rates, and the day carries the conditions. The same
+    arguments give the same day. Raises ``InputError`` if a number is negative.
     """
     if min(seed, day) < 0:
         raise InputError(f"the seed is {seed} and the day {day}, but both must be 0 or more")
     rng = np.random.default_rng([seed, day, _RANDOM_STREAM])
+    if conditions is not None:
+        delays = int(rng.integers(2**53))  # first, so that other rates leave it as it is
+        return Incidents(_draw_under(conditions, rng, line), delays=delays, conditions=conditions)
     times = line.timetable
     hours = (times.last_arrivals.max() - times.first_departures.min()) / HOUR
     count = rng.poisson(_INCIDENTS_AN_HOUR * hours)
@@ -55,6 +65,43 @@ def generate_incidents(line: Line, seed: int, day: int = 0) -> Incidents:
     picks = rng.choice(len(kinds), count, p=list(_KIND_SHARES.values()))
     listed = tuple(_draw_incident(rng, line, kinds[pick]) for pick in picks)
     return Incidents(listed, delays=int(rng.integers(2**53)))
+
+
+def _draw_under(
+    conditions: Conditions, rng: np.random.Generator, line: Line
+) -> tuple[Incident, ...]:
+    """Draw a day's incidents at the conditions' rates. Every run of a section is as likely."""
+    times = line.timetable
+    expected = conditions.incident_rate * timetabled_hours(times) / 100
+    trains, columns = np.nonzero(times.following != OUTSIDE_SPAN)
+
+    def places(mean: float) -> list[tuple[int, int]]:
+        """Some trains, each with a position in its span."""
+        # A third each, for the delays, their withdrawals and the slow stretches.
+        picks = rng.integers(len(trains), size=min(rng.poisson(mean), MAX_INCIDENTS // 3))
+        cells = zip(trains[picks].tolist(), columns[picks].tolist(), strict=True)
+        return [(train, times.span(train).index(column)) for train, column in cells]
+
+    listed = []
+    for train, position in places(expected):
+        minutes = np.interp(100 * rng.random(), PERCENTILES, conditions.incident_minutes)
+        seconds = max(round(60 * float(minutes)), 1)
+        if minutes >= conditions.closure_minutes:
+            closure = _draw_restriction(rng, line, "closure", train, position)
+            listed.append(replace(closure, until=closure.begins + seconds))
+            continue
+        station = line.station_names[times.span(train)[position]]
+        listed.append(Incident("hold", times.ids[train], station, seconds))
+        if rng.random() < conditions.withdrawal_share:
+            listed.append(Incident("withdrawal", times.ids[train]))
+    for train, position in places(expected * conditions.slow_share):
+        listed.append(_draw_restriction(rng, line, "slow", train, position))
+    return tuple(listed)
+
+
+def timetabled_hours(times: Timetable) -> float:
+    """The train-hours of a timetable, with every train at full length."""
+    return float((times.last_arrivals - times.first_departures).sum() / HOUR)
 
 
 def _draw_incident(rng: np.random.Generator, line: Line, kind: IncidentKind) -> Incident:
