@@ -120,9 +120,9 @@ def _with_dates_apart(counts: list[RawCount]) -> list[RawCount]:
 def _split_stamps(cells: tuple[str, str, str]) -> tuple[str, str, str, bool]:
     """Return a row's date, start and end, and whether the start came from a time stamp."""
     date_cell, start_cell, end_cell = cells
-    date, time = _date_and_time(date_cell)
-    start_date, start = _date_and_time(start_cell)
-    end_date, end = _date_and_time(end_cell)
+    date, time = date_and_time(date_cell)
+    start_date, start = date_and_time(start_cell)
+    end_date, end = date_and_time(end_cell)
     if date and start_date and date != start_date and not start.strip("0:"):
         raise InputError(
             f"the period {start_date} is a date. A spreadsheet makes one of 7-8; write 07:00-08:00"
@@ -149,20 +149,20 @@ def _with_title_dates(counts: list[RawCount]) -> list[RawCount]:
     return [count if count.date else count._replace(date=dates[count.block]) for count in counts]
 
 
-def _date_and_time(cell: str) -> tuple[str, str]:
+def date_and_time(cell: str) -> tuple[str, str]:
     """Split a cell into its date and its time. Either may be blank."""
     for pattern in _DATES:
         found = pattern.fullmatch(cell)
         # With dots it may be a time, such as 07.30.00.
-        if found and (found["mark"] != "." or _possible_dates(found["date"])):
+        if found and (found["mark"] != "." or possible_dates(found["date"])):
             return found["date"], _ZONE.sub("", found["time"] or "")
     return "", cell
 
 
 def _dates_in(cell: str) -> frozenset[datetime.date]:
     """The days that a cell can mean, leaving aside any time in it."""
-    date, _ = _date_and_time(cell)
-    return _possible_dates(date or cell)
+    date, _ = date_and_time(cell)
+    return possible_dates(date or cell)
 
 
 def _require_dates(cell: str) -> frozenset[datetime.date]:
@@ -173,7 +173,7 @@ def _require_dates(cell: str) -> frozenset[datetime.date]:
 
 
 @lru_cache(maxsize=4096)
-def _possible_dates(text: str) -> frozenset[datetime.date]:
+def possible_dates(text: str) -> frozenset[datetime.date]:
     """The days that a date can mean: two for ``01/02/2025``, and none for what is no date."""
     dates = set()
     for found in filter(None, (pattern.fullmatch(text) for pattern in _DATES)):

@@ -19,7 +19,7 @@ ARRIVAL, DEPARTURE = 0, 1
 BOTH = (ARRIVAL, DEPARTURE)
 
 _NUMBER = r"( ?(no|nr|num|number|id|code|name|#))?"
-_KINDS: dict[HeadingKind, str] = {
+KINDS: dict[HeadingKind, str] = {
     "train": rf"(train|trip|run|service|journey|zug|tren|course){_NUMBER}|id|no|nr|#|headcode"
     "|车次号?|車次|列车号?|列車番号",
     "direction": r"dir(ection)?( id)?|方向|上下行",
@@ -38,11 +38,11 @@ _EXPORTED_COLUMNS: dict[str, HeadingKind] = {
     "from": "unused",
     "to": "unused",
 }
-_EVENTS = {
+EVENTS = {
     ARRIVAL: r"a|an|ank|arr|arrives?|arrivals?|到达?|到站|着",
     DEPARTURE: r"d|ab|abf|dep|dept|departs?|departures?|leaves?|lv|出?发|发车|発",
 }
-_EVENT = f"(?:{'|'.join(_EVENTS.values())})(?: time)?"
+_EVENT = f"(?:{'|'.join(EVENTS.values())})(?: time)?"
 _EVENT_LAST = re.compile(
     rf"(?P<name>.+?)(?P<gap>[\s_.,:/-]+\(?|\(|(?=[^\x00-\x7f]))(?P<event>{_EVENT})\.?\)?", re.I
 )
@@ -96,7 +96,7 @@ def heading_of(text: str, stations: Names) -> Heading:
         return Heading(text, "event", events=_events_named(words))
     if re.fullmatch(r"stations? trains?( no)?|trains?( no)? stations?", words):
         return Heading(text, "train")
-    kinds = (kind for kind, pattern in _KINDS.items() if re.fullmatch(pattern, words))
+    kinds = (kind for kind, pattern in KINDS.items() if re.fullmatch(pattern, words))
     return Heading(text, next(kinds, "unknown"))
 
 
@@ -136,5 +136,5 @@ def _name_event_splits(text: str) -> list[tuple[str, str]]:
 
 def _events_named(word: str) -> tuple[int, ...]:
     """The event that a word such as ``arr`` names, or else both."""
-    events = [e for e, words in _EVENTS.items() if re.fullmatch(f"({words})( time)?", word)]
+    events = [e for e, words in EVENTS.items() if re.fullmatch(f"({words})( time)?", word)]
     return tuple(events) or BOTH
