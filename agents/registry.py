@@ -111,11 +111,12 @@ _DISPATCHERS = "agents.policies.dispatchers"
 DISPATCHERS = {
     name: Method(name, about, policy=policy)
     for name, about, policy in (
-        ("random", "any legal order", f"{_BASELINES}:Random"),
+        ("random", "any legal order", f"{_DISPATCHERS}:RandomOrders"),
         ("follow", "keeps the plan, however late", f"{_DISPATCHERS}:Follow"),
-        ("rule", "holds, turns and sends spares by tuned thresholds", f"{_DISPATCHERS}:Rule"),
+        ("rule", "works as a controller does, by tuned thresholds", f"{_DISPATCHERS}:Rule"),
         ("rollout", "tries each order under the rule", f"{_DISPATCHERS}:Rollout"),
-        ("ppo", "learned", "agents.policies.learned:load_dispatcher"),
+        ("ppo", "learned", f"{_DISPATCHERS}:load_ppo"),
+        ("ppo-v0", "learned in MetroDispatch-v0", f"{_DISPATCHERS}:load_ppo_v0"),
     )
 }
 DEFAULT_METHOD = "hybrid"

@@ -86,8 +86,12 @@ for _id, _single, _batch in (
         entry_point=f"metro_env.envs.shortening:{_single}",
         vector_entry_point=f"metro_env.envs.vector:{_batch}",
     )
-gymnasium.register(
-    "MetroDispatch-v0",
-    entry_point="metro_env.envs.dispatch:MetroDispatchEnv",
-    vector_entry_point="metro_env.envs.dispatch:MetroDispatchBatch",
-)
+for _id, _single, _batch in (
+    ("MetroDispatch-v0", "MetroDispatchEnv", "MetroDispatchBatch"),
+    ("MetroDispatch-v1", "MetroDispatchV1", "MetroDispatchV1Batch"),
+):
+    gymnasium.register(
+        _id,
+        entry_point=f"metro_env.envs.dispatch:{_single}",
+        vector_entry_point=f"metro_env.envs.dispatch:{_batch}",
+    )

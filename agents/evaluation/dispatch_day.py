@@ -2,20 +2,22 @@
 
 import time
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
-from agents.policies.dispatchers import Follow, Rule
+from agents.policies.dispatchers import Follow, Ppo, Rule
 from agents.policies.episode import play_episode
 from agents.policies.learned import LearnedPolicy
 from agents.policies.protocol import Policy
 from exact.checker import check_day
-from metro_env.envs.dispatch import MetroDispatchEnv
+from metro_env.envs.dispatch import ImaginedDispatchEnv, env_for
 from metro_env.errors import InvalidPlanError
+from metro_env.model.conditions import Conditions
 from metro_env.model.simulated_day import Day
-from metro_env.runtime.features import DISPATCH_V0
+from metro_env.runtime.features import DISPATCH_LAYOUTS, DISPATCH_V0, DISPATCH_V1, ObservationLayout
 from metro_env.simulator.batch import run_day
 from metro_env.simulator.controllers.compiled import CompiledPolicy, compile_policy
-from metro_env.simulator.controllers.rule import TUNED_THRESHOLDS
+from metro_env.simulator.controllers.rule import thresholds_for
 from metro_env.simulator.scenario import BadDay
 
 
@@ -40,6 +42,11 @@ class DayFigures:
     in_wrong_depot: int
     orders: int
     seconds: float
+    # These are None in what was stored before they were counted.
+    late_minutes: float | None = None
+    left_behind: float | None = None
+    crowding_minutes: float | None = None
+    recovered: bool | None = None
 
     @classmethod
     def of(cls, ran: DispatchedDay) -> "DayFigures":
@@ -56,6 +63,10 @@ class DayFigures:
             in_wrong_depot=day.in_wrong_depot,
             orders=len(day.orders),
             seconds=round(ran.seconds, 5),
+            late_minutes=round(day.late_minutes, 2),
+            left_behind=day.left_behind,
+            crowding_minutes=day.crowding_minutes,
+            recovered=day.recovered,
         )
 
 
@@ -66,16 +77,16 @@ def play_day(policy: Policy, bad_day: BadDay) -> DispatchedDay:
     """
     scenario, incidents = bad_day
     began = time.perf_counter() - scenario.scoring_seconds
-    compiled = _compiled_form(policy)
+    if type(policy) is Ppo and not incidents.conditions:
+        policy = policy.for_v0
+    is_v1 = getattr(policy, "environment", None) == DISPATCH_V1.environment
+    layout = DISPATCH_V1 if is_v1 else DISPATCH_V0
+    compiled = _compiled_form(policy, incidents.conditions)
     if compiled or type(policy) is Follow:
-        day = scenario.day_of(run_day(bad_day, compiled), incidents)
+        day = scenario.day_of(run_day(bad_day, compiled, layout), incidents)
         masked_actions = 0
     else:
-        env = MetroDispatchEnv(plan=scenario, incidents=incidents)
-        observation, _ = env.reset()
-        has_choices = env.asked() is not None
-        last_info, masked_actions = play_episode(policy, env, observation, has_choices)
-        day = last_info["day"]
+        day, masked_actions = _play_in_python(policy, bad_day, layout)
     seconds = time.perf_counter() - scenario.scoring_seconds - began
     return DispatchedDay(day, seconds, masked_actions)
 
@@ -91,13 +102,29 @@ def play_checked_day(policy: Policy, bad_day: BadDay) -> DispatchedDay:
     return dispatched
 
 
-def _compiled_form(policy: Policy) -> CompiledPolicy | None:
+def _play_in_python(policy: Policy, bad_day: BadDay, layout: ObservationLayout) -> tuple[Day, int]:
+    """Step through the day. Returns it, and how many actions were masked."""
+    env = env_for(bad_day, layout)
+    observation, _ = env.reset()
+    after_step = None
+    if hasattr(policy, "begin_day"):
+        imagined = ImaginedDispatchEnv(env)
+        after_step = partial(imagined.catch_up, env)
+        policy.begin_day(imagined)
+        after_step()  # in case it has played on
+    has_choices = env.asked() is not None
+    last_info, masked_actions = play_episode(policy, env, observation, has_choices, after_step)
+    return last_info["day"], masked_actions
+
+
+def _compiled_form(policy: Policy, conditions: Conditions | None) -> CompiledPolicy | None:
     """The policy as the simulator can run it with no call to Python, if it has such a form.
 
     Types are matched exactly, since a subclass may act otherwise.
     """
     if type(policy) is Rule:
-        return compile_policy(TUNED_THRESHOLDS)
-    if type(policy) is LearnedPolicy and policy.layout == DISPATCH_V0 and not policy.samples:
-        return compile_policy(policy.actor)
+        return compile_policy(thresholds_for(conditions))
+    if isinstance(policy, LearnedPolicy) and type(policy) in (LearnedPolicy, Ppo):
+        is_compiled = policy.layout in DISPATCH_LAYOUTS and not policy.samples
+        return compile_policy(policy.actor) if is_compiled else None
     return None

@@ -1,5 +1,6 @@
 """Run a policy through one episode."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from agents.policies.protocol import Policy, mode_of
@@ -25,19 +26,23 @@ def play(policy: Policy, instance: Instance) -> PolicyPlan:
         env = MetroShorteningV1(guide=layout.guide, outlook=layout.outlook, shaped=False)
     observation, _ = env.reset(options={"line": instance})
     has_choices = env.day().train is not None
+    if hasattr(policy, "begin_day"):
+        policy.begin_day(env)
     last_info, illegal_actions = play_episode(policy, env, observation, has_choices)
     return PolicyPlan(last_info["plan"], illegal_actions)
 
 
 def play_episode(
-    policy: Policy, env: EpisodeEnv[Any], observation: Observation, has_choices: bool
+    policy: Policy,
+    env: EpisodeEnv[Any],
+    observation: Observation,
+    has_choices: bool,
+    after_step: Callable[[], None] | None = None,
 ) -> tuple[dict[str, Any], int]:
     """Step from a reset to the end. Returns the last info, and how many actions were masked.
 
     An episode without choices ends after one step, for which the policy is not asked.
     """
-    if hasattr(policy, "begin_day"):
-        policy.begin_day(env)
     illegal_actions = 0
     while True:
         action = policy.act(observation, env.action_masks()) if has_choices else 0
@@ -46,3 +51,5 @@ def play_episode(
             illegal_actions += 1
         if done:
             return info, illegal_actions
+        if after_step:
+            after_step()

@@ -19,13 +19,16 @@ from metro_env.errors import InputError
 from metro_env.io.atomic import replacing, write_text
 from metro_env.messages import at
 from metro_env.runtime.features import (
+    DISPATCH_LAYOUTS,
     DISPATCH_V0,
+    DISPATCH_V1,
     GUIDED_V1,
     OUTLOOK_V1,
     RAW_V1,
     SHORTENING_V0,
     Observation,
     ObservationLayout,
+    as_dispatch_v1,
 )
 from metro_env.runtime.inference import (
     Weights,
@@ -38,14 +41,15 @@ from metro_env.runtime.inference import (
 FORMAT = 1
 SHIPPED = Path(__file__).parent.parent / "weights"  # a folder for each name
 WEIGHTS_FILE, CARD_FILE = "policy.safetensors", "policy.json"
-_TRAINABLE_LAYOUTS = (SHORTENING_V0, RAW_V1, GUIDED_V1, OUTLOOK_V1, DISPATCH_V0)
+_TRAINABLE_LAYOUTS = (SHORTENING_V0, RAW_V1, GUIDED_V1, OUTLOOK_V1, *DISPATCH_LAYOUTS)
 
 
 class LearnedPolicy:
     """One network scores every legal action, beside the mean of them all.
 
     It plays its best action, or with ``rng`` samples one at that ``temperature``. One that was
-    trained with ``outlook`` also takes an observation without, and reads its outlook as zeros.
+    trained with ``outlook`` also takes an observation without, and reads its outlook as zeros. In the
+    same way, a dispatcher of ``MetroDispatch-v1`` also plays v0.
     """
 
     def __init__(
@@ -96,6 +100,8 @@ class LearnedPolicy:
         """The network's scores for the actions in ``legal``, or for the first ``legal`` ones."""
         if self._lacks_outlook(observation):
             return self._without_outlook.logits(observation, legal)
+        if self._is_shown_dispatch_v0(observation):
+            observation = as_dispatch_v1(observation)
         actions = np.arange((len(observation) - self.layout.day) // self.layout.features)
         is_count = np.ndim(legal) == 0
         return self._logits(observation, actions[slice(legal) if is_count else legal])
@@ -103,7 +109,9 @@ class LearnedPolicy:
     def act(self, observation: Observation, mask: BoolArray) -> int:
         if self._lacks_outlook(observation):
             return self._without_outlook.act(observation, mask)
-        if len(observation) != self.layout._replace(actions=len(mask)).size:
+        if self._is_shown_dispatch_v0(observation):
+            observation = as_dispatch_v1(observation)
+        elif len(observation) != self.layout._replace(actions=len(mask)).size:
             option = ", with guide=True" if self.guide else ""
             raise InputError(f"this policy needs observations of {self.environment}{option}")
         legal = np.asarray(mask).nonzero()[0]
@@ -112,6 +120,9 @@ class LearnedPolicy:
             return int(legal[logits.argmax()])
         noise = self._rng.gumbel(0, self._temperature, len(legal))  # samples from the softmax
         return int(legal[(logits + noise).argmax()])
+
+    def _is_shown_dispatch_v0(self, observation: Observation) -> bool:
+        return self.layout == DISPATCH_V1 and len(observation) == DISPATCH_V0.size
 
     def _lacks_outlook(self, observation: Observation) -> bool:
         return self.outlook and len(observation) == RAW_V1.size
@@ -145,10 +156,6 @@ def load_shipped(name: str) -> LearnedPolicy:
     """A policy whose weights come with the package."""
     policy_class = _Ppo if name in ("ppo", "ppo-0.2") else LearnedPolicy
     return policy_class.load(SHIPPED / name)
-
-
-def load_dispatcher() -> LearnedPolicy:
-    return load_shipped("ppo-dispatch")
 
 
 def _width_and_depth(weights: Weights) -> tuple[int, int]:

@@ -9,7 +9,7 @@ from metro_env.arrays import BoolArray
 from metro_env.errors import InputError
 from metro_env.messages import shown, unknown
 from metro_env.runtime.features import (
-    DISPATCH_V0,
+    DISPATCH_LAYOUTS,
     LAYOUTS,
     SHORTENING_V0,
     Mode,
@@ -65,10 +65,13 @@ def require_task(policy: Policy, name: str, task: str) -> None:
     A policy that names no environment plays whatever it is asked to.
     """
     environment = getattr(policy, "environment", None)
-    if environment == DISPATCH_V0.environment and task != "dispatch":
+    is_dispatcher = environment in [layout.environment for layout in DISPATCH_LAYOUTS]
+    if is_dispatcher and task != "dispatch":
         raise InputError(f"{name} is a dispatcher; use metro simulate, or evaluate --task dispatch")
-    if environment not in (None, DISPATCH_V0.environment) and task == "dispatch":
-        raise InputError(f"{name} plays {environment}, but a dispatcher plays MetroDispatch-v0")
+    if environment is not None and not is_dispatcher and task == "dispatch":
+        raise InputError(
+            f"{name} plays {environment}, but a dispatcher plays MetroDispatch-v0 or v1"
+        )
 
 
 def _flag(policy: Policy, name: str) -> bool | None:

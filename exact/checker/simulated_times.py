@@ -1,4 +1,4 @@
-"""The times of a simulated day: runs, dwells, incidents, headways and order."""
+"""The times of a simulated day: runs, dwells, incidents, headways, order and room."""
 
 from collections.abc import Iterator
 from itertools import count
@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exact.checker.day_as_run import DayAsRun
 from exact.checker.plan_arrays import PlanArrays
 from metro_env.arrays import BoolArray, IntArray
 from metro_env.model.simulated_day import Day
-from metro_env.model.timetable import OUTSIDE_SPAN
+from metro_env.model.variation import Variation
 from metro_env.model.violation import Violation
 
 
@@ -31,9 +32,13 @@ class _SimulatedRuns(NamedTuple):
     planned: _RunTimes
 
 
-def violations(day: Day, arrays: PlanArrays) -> Iterator[Violation]:
+def violations(as_run: DayAsRun) -> Iterator[Violation]:
     """Yield every violation by a day's times, rule by rule."""
-    runs = _runs(day, arrays)
+    day, arrays = as_run.day, as_run.arrays
+    runs = _runs(as_run)
+    variation = Variation(
+        *(by_train[as_run.trains] for by_train in day.incidents.variation(day.plan.timetable))
+    )
 
     def broken(
         rule: str, words: str, short: IntArray, among: IntArray | None = None
@@ -48,14 +53,18 @@ def violations(day: Day, arrays: PlanArrays) -> Iterator[Violation]:
 
     actual, planned = runs.actual, runs.planned
     added, closed = _incidents_met(day, arrays, runs)
-    yield from broken("early", "leaves before its planned time", planned.leaves - actual.leaves)
-    least_run = planned.arrives - planned.leaves + added
-    yield from broken("run-time", "runs too fast", least_run - (actual.arrives - actual.leaves))
-    yield from broken(
-        "dwell",
-        "leaves too soon",
-        _earliest_departures(day, arrays)[runs.train, runs.entry] - actual.leaves,
-    )
+    not_before = _timed_departures(as_run, variation)
+    early = not_before[runs.train, runs.entry] - actual.leaves
+    yield from broken("early", "leaves before its planned time", early)
+    least_run = planned.arrives - planned.leaves + added + variation.runs[runs.train, runs.entry]
+    too_fast = least_run.clip(0) - (actual.arrives - actual.leaves)
+    yield from broken("run-time", "runs too fast", too_fast)
+    ready = _earliest_departures(as_run, variation, not_before)
+    yield from broken("dwell", "leaves too soon", ready[runs.train, runs.entry] - actual.leaves)
+    if conditions := day.incidents.conditions:
+        overdue = actual.leaves - planned.leaves - conditions.cancel_after + 1
+        yield from broken("day-end", "leaves when it should have been cancelled", overdue)
+        yield from broken("room", "enters a section that is full", _early_for_room(day, runs))
     yield from broken("closure", "enters a closed section", closed)
     for rule, own, due in (
         ("departure-headway", actual.leaves, planned.leaves),
@@ -74,22 +83,57 @@ def violations(day: Day, arrays: PlanArrays) -> Iterator[Violation]:
         yield from broken("platform", "arrives before the train ahead has left", early, behind)
 
 
-def _runs(day: Day, arrays: PlanArrays) -> _SimulatedRuns:
-    table = day.plan.timetable
-    reached = day.arrivals != OUTSIDE_SPAN
+def _runs(as_run: DayAsRun) -> _SimulatedRuns:
+    arrays = as_run.arrays
     train, entry, beyond = arrays.runs
-    ran = reached[train, entry] & reached[train, beyond]
+    ran = as_run.ran[train, entry] & as_run.ran[train, beyond]
     train, entry, beyond = train[ran], entry[ran], beyond[ran]
     section = arrays.site[entry] * len(arrays.site) + arrays.site[beyond]
-    order = np.argsort(section << 32 | day.departures[train, entry], stable=True)
+    order = np.argsort(section << 32 | arrays.table.departures[train, entry], stable=True)
     train, entry, beyond = train[order], entry[order], beyond[order]
+    clears = arrays.table.departures.copy()
+    for row, run in as_run.runs.items():
+        clears[row, run.end] = run.stood_aside or clears[row, run.end]
     actual, planned = (
-        _RunTimes(
-            own.departures[train, entry], own.arrivals[train, beyond], own.departures[train, beyond]
-        )
-        for own in (day, table)
+        _RunTimes(own.departures[train, entry], own.arrivals[train, beyond], left[train, beyond])
+        for own, left in ((arrays.table, clears), (as_run.planned, as_run.planned.departures))
     )
     return _SimulatedRuns(train, entry, section[order], actual, planned)
+
+
+def _early_for_room(day: Day, runs: _SimulatedRuns) -> IntArray:
+    """By run: how long before there is room it enters its section.
+
+    A section holds one train, or as many as the plan has there.
+    """
+    plan, table = day.plan, day.plan.timetable
+    arrays = PlanArrays(plan)
+    train, entry, beyond = (
+        each[plan.runs_from(arrays.runs.train, arrays.runs.entry)] for each in arrays.runs
+    )
+    planned_sections = arrays.site[entry] * len(arrays.site) + arrays.site[beyond]
+    early = np.zeros(len(runs.train), dtype=np.int64)
+    for section in np.unique(runs.section):
+        own = planned_sections == section
+        leaves = table.departures[train[own], entry[own]]
+        others = _others_inside(leaves, table.arrivals[train[own], beyond[own]])
+        room = 1 + others.sum(axis=1).max(initial=0)
+
+        here = np.flatnonzero(runs.section == section)
+        leaves, arrives = runs.actual.leaves[here], runs.actual.arrives[here]
+        others = _others_inside(leaves, arrives)
+        for run in np.flatnonzero(others.sum(axis=1) >= room):
+            is_ahead = others[run] & ((leaves < leaves[run]) | (arrives[run] > leaves[run]))
+            if is_ahead.sum() >= room:  # one that takes no time may have gone first
+                early[here[run]] = np.sort(arrives[is_ahead])[-room] - leaves[run]
+    return early
+
+
+def _others_inside(leaves: IntArray, arrives: IntArray) -> BoolArray:
+    """By two runs over a section: whether the second is in it as the first enters."""
+    is_inside: BoolArray = (leaves <= leaves[:, None]) & (leaves[:, None] < arrives)
+    np.fill_diagonal(is_inside, False)
+    return is_inside
 
 
 def _incidents_met(day: Day, arrays: PlanArrays, runs: _SimulatedRuns) -> tuple[IntArray, IntArray]:
@@ -108,20 +152,35 @@ def _incidents_met(day: Day, arrays: PlanArrays, runs: _SimulatedRuns) -> tuple[
     return added, closed
 
 
-def _earliest_departures(day: Day, arrays: PlanArrays) -> IntArray:
+def _timed_departures(as_run: DayAsRun, variation: Variation) -> IntArray:
+    """When each train may leave its start and the timing points. Elsewhere it is 0."""
+    conditions, planned = as_run.day.incidents.conditions, as_run.planned.departures
+    is_timed = [
+        conditions is None or conditions.timing_points == "all" or name in conditions.timing_points
+        for name in as_run.arrays.line.station_names
+    ]
+    not_before: IntArray = planned * is_timed
+    starts = np.arange(len(planned)), as_run.arrays.plan.starts
+    not_before[starts] = np.maximum(not_before[starts], planned[starts] + variation.starts)
+    return not_before
+
+
+def _earliest_departures(as_run: DayAsRun, variation: Variation, not_before: IntArray) -> IntArray:
     """When each train may leave each station, after its least dwell, delays and holds."""
-    table, line = day.plan.timetable, day.plan.line
+    day, table = as_run.day, as_run.planned
+    line = day.plan.line
     dwell = table.departures - table.arrivals
-    for column in arrays.columns.tolist():
+    for column in as_run.arrays.columns.tolist():
         if limits := line.dwell_at(column):
             stops = table.stops[:, column]
             dwell[stops, column] = np.minimum(dwell[stops, column], limits.min)
-    earliest: IntArray = day.arrivals + dwell + day.incidents.dwell_delays(table)
-    earliest[np.arange(len(table)), day.starts] = 0
+    earliest: IntArray = as_run.arrays.table.arrivals + (dwell + variation.dwells).clip(0)
+    earliest[np.arange(len(table)), as_run.arrays.plan.starts] = 0
     for incident in day.incidents.listed:
         if incident.kind == "hold":
-            place = incident.row(table), incident.column(line, table)
-            earliest[place] = max(earliest[place], table.departures[place]) + incident.seconds
+            rows = as_run.trains == incident.row(day.plan.timetable)
+            place = rows, incident.column(line, day.plan.timetable)
+            earliest[place] = np.maximum(earliest[place], not_before[place]) + incident.seconds
     return earliest
 
 

@@ -1,9 +1,8 @@
 """What goes wrong on a day. Times are seconds from midnight."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Literal
-
-import numpy as np
 
 from metro_env.arrays import IntArray
 from metro_env.clock import format_clock
@@ -74,12 +73,8 @@ class Incident:
         here, end = (names.index(_station_name(line, name)) for name in self.between)
         if rides[here, end] > rides[end, here]:
             here, end = end, here
-        both_ways: list[tuple[int, int]] = []
-        while here != end and np.isfinite(rides[here, end]) and len(both_ways) < 2 * len(names):
-            onward = {b: rides[here, b] + rides[b, end] for a, b in headings if a == here}
-            following = min(onward, key=onward.__getitem__)
-            both_ways += [(here, following), (following, here)]
-            here = following
+        path = line.track.quickest_path(here, end)
+        both_ways = [section for a, b in pairwise(path) for section in ((a, b), (b, a))]
         wanted = {"down": [True], "up": [False], None: [True, False]}[self.direction]
         sections = [section for section in both_ways if headings.get(section) in wanted]
         if not sections:
@@ -101,6 +96,14 @@ class Incidents:
     spares: int = 0  # in each depot
     delays: int | None = None  # the seed of the everyday variation
     conditions: Conditions | None = None
+
+    def under(self, conditions: Conditions | None) -> "Incidents":
+        """Return the same day under other conditions."""
+        return replace(self, conditions=conditions)
+
+    def without_trouble(self) -> "Incidents":
+        """Return a calm day with the same settings."""
+        return replace(self, listed=(), delays=None)
 
     def variation(self, times: Timetable) -> Variation:
         """Return how each start, run and dwell of the day differs from the plan's."""

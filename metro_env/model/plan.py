@@ -138,6 +138,16 @@ class Plan:
         return whole
 
     @cached_property
+    def due_stops(self) -> BoolArray:
+        """(trains, stations): the stops that the plan makes, but for each train's first."""
+        times = self.timetable
+        step = np.where(times.down, 1, -1)[:, None]
+        columns = np.arange(times.arrivals.shape[1])
+        is_due: BoolArray = times.stops & ((columns - self.starts[:, None]) * step > 0)
+        is_due &= (self.ends[:, None] - columns) * step >= 0
+        return is_due
+
+    @cached_property
     def holds(self) -> tuple[VehicleUse, ...]:
         """For each circulation, when it has a vehicle out of the depots."""
         return tuple(self._hold(c.trains[0], c.trains[-1]) for c in self.circulations)

@@ -1,8 +1,9 @@
 """How a plan really ran on one day, and what that cost."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -10,13 +11,19 @@ from metro_env.arrays import BoolArray, IntArray
 from metro_env.clock import format_clock
 from metro_env.model.incidents import Incidents
 from metro_env.model.plan import Plan
-from metro_env.model.timetable import OUTSIDE_SPAN
+from metro_env.model.timetable import OUTSIDE_SPAN, Timetable
 
-ACTIONS = ("follow", "turn", "run on", "hold", "hold briefly", "pull in", "spare")
+ACTIONS = ("follow", "turn", "run on", "hold", "hold briefly", "pull in", "spare", "stand aside")
 # In passenger minutes: a pull-out that the plan does not have, and a night in the wrong depot.
 SPARE_PRICE, WRONG_DEPOT_PRICE = 1000, 2000
-ON_TIME = 180  # seconds late, at most
+# All in seconds.
+ON_TIME = 180  # late, at most
+FREE_LATENESS = 60  # at a stop, which has no price
+MISSED_STOP = 900  # the lateness that a stop which is left out is priced as
+GRIDLOCK = 600  # that a ring of trains wait for each other, before one is given up
 _SETTLED = 300  # for so long no train is late, once the line has recovered
+_QUARTER = 900
+_TROUBLED_SHARE = 0.2  # of a quarter hour's stops, that are not made on time
 
 
 class Order(NamedTuple):
@@ -30,11 +37,40 @@ class Order(NamedTuple):
     seconds: int  # of a hold
 
 
+class StoodAside(NamedTuple):
+    """A train's vehicle left it at a station, and stood clear of the line from this time."""
+
+    train: int
+    station: int
+    time: int
+
+
+class TakenUp(NamedTuple):
+    """A vehicle that stood aside ran a train from this station."""
+
+    train: int
+    station: int
+    vehicle: str
+
+
+class Run(NamedTuple):
+    """A stretch of a train that one vehicle ran. A train that a closure cut may have several."""
+
+    train: int
+    start: int
+    end: int
+    vehicle: str
+    comes_from: Literal["depot", "train", "aside"]
+    stood_aside: int | None  # when its vehicle did so afterwards
+
+
 @dataclass(frozen=True, eq=False)
 class Day:
     """One simulated day of a plan: the times as they ran, the orders given, and the cost.
 
-    Rows are those of the plan's timetable. ``exact.check_day`` says whether it keeps the rules.
+    Rows are those of the plan's timetable. Where a train has several ``runs``, its row has the times
+    of all, the first one's start and vehicle, and the last one's end. ``exact.check_day`` says
+    whether the day keeps the rules.
     """
 
     plan: Plan  # with every vehicle named, and with demand
@@ -52,11 +88,68 @@ class Day:
     in_wrong_depot: int
     added_minutes: float  # against the plan's calm day
     stranded: float
-    cost: float  # those minutes, an hour for each one stranded, and the two prices
+    cost: float  # those minutes, the minutes of crowding, and the prices of all else
+    stood_aside: tuple[StoodAside, ...] = ()
+    taken_up: tuple[TakenUp, ...] = ()
+    # What full trains do, beyond what they do on the plan's calm day.
+    left_behind: float = 0.0
+    crowding_minutes: float = 0.0
+
+    @cached_property
+    def runs(self) -> tuple[Run, ...]:
+        """Every run, by train and then in running order."""
+        stood_aside = {(train, station): time for train, station, time in self.stood_aside}
+        taken_up = {(train, station): vehicle for train, station, vehicle in self.taken_up}
+        inner_bounds = defaultdict(list)
+        for train, station in taken_up:
+            if station != self.starts[train]:
+                inner_bounds[train].append(station)
+        for train, station in stood_aside:
+            if station != self.ends[train]:
+                inner_bounds[train].append(station)
+
+        runs = []
+        for train, vehicle in enumerate(self.vehicles):
+            if vehicle is None:
+                continue
+            inner = sorted(inner_bounds.get(train, ()), reverse=not self.plan.timetable.down[train])
+            bounds = [int(self.starts[train]), *inner, int(self.ends[train])]
+            for start, end in zip(bounds[::2], bounds[1::2], strict=False):
+                source: Literal["depot", "train"] = "depot" if self.pulled_out[train] else "train"
+                from_aside = taken_up.get((train, start))
+                runs.append(
+                    Run(
+                        train,
+                        start,
+                        end,
+                        from_aside or vehicle,
+                        "aside" if from_aside else source,
+                        stood_aside.get((train, end)),
+                    )
+                )
+        return tuple(runs)
+
+    @cached_property
+    def run_times(self) -> Timetable:
+        """The actual times, with a row for each of ``runs``."""
+        table = self.plan.timetable
+        trains, starts, ends = np.array([run[:3] for run in self.runs], np.int64).reshape(-1, 3).T
+        low, high = np.sort([starts, ends], axis=0)[:, :, None]
+        columns = np.arange(table.arrivals.shape[1])
+        is_run = (low <= columns) & (columns <= high)
+        return Timetable(
+            tuple(table.ids[train] for train in trains.tolist()),
+            table.down[trains],
+            np.where(is_run, self.arrivals[trains], OUTSIDE_SPAN),
+            np.where(is_run, self.departures[trains], OUTSIDE_SPAN),
+        )
 
     @cached_property
     def lateness(self) -> IntArray:
-        """(trains, stations): the seconds by which each arrival was late, or else 0."""
+        """(trains, stations): the seconds by which each arrival was late, or else 0.
+
+        An early one is negative.
+        """
         late = self.arrivals - self.plan.timetable.arrivals
         late[np.arange(len(late)), self.starts] = 0
         return np.where(self.arrivals == OUTSIDE_SPAN, 0, late)
@@ -64,12 +157,19 @@ class Day:
     @property
     def punctuality(self) -> float:
         """The share of the plan's stops, but for each train's first, that were made on time."""
-        times = self.plan.timetable
-        trains, columns = np.nonzero(times.following != OUTSIDE_SPAN)
-        reached = times.following[trains, columns]
-        is_due = self.plan.runs_from(trains, columns) & times.stops[trains, reached]
-        is_made = (self.arrivals != OUTSIDE_SPAN) & (self.lateness <= ON_TIME)
-        return float(is_made[trains, reached][is_due].mean())
+        return float(self._is_on_time[self.plan.due_stops].mean())
+
+    @property
+    def late_minutes(self) -> float:
+        """The lateness that has a price, summed over the plan's stops."""
+        late = self.arrivals - self.plan.timetable.arrivals
+        late[self.arrivals == OUTSIDE_SPAN] = MISSED_STOP
+        return float((late[self.plan.due_stops] - FREE_LATENESS).clip(0).sum() / 60)
+
+    @property
+    def _is_on_time(self) -> BoolArray:
+        is_on_time: BoolArray = (self.arrivals != OUTSIDE_SPAN) & (self.lateness <= ON_TIME)
+        return is_on_time
 
     @property
     def cancelled(self) -> int:
@@ -81,11 +181,21 @@ class Day:
         plan = self.plan
         step = np.where(plan.timetable.down, 1, -1)
         is_cut = ((self.starts - plan.starts) * step > 0) | ((plan.ends - self.ends) * step > 0)
+        for train, station, _ in self.taken_up:
+            is_cut[train] |= station != self.starts[train]
         return int((is_cut & np.array([each is not None for each in self.vehicles])).sum())
 
     @property
     def recovery_minutes(self) -> float:
-        """The longest stretch of the day in which some train is not on time."""
+        """The longest stretch of the day in which the service is disrupted.
+
+        That is while over a fifth of the stops are late or left out, by the quarter hour. On a day
+        with no conditions, it is while any train is late.
+        """
+        if self.incidents.conditions:
+            is_troubled = np.r_[False, self._troubled_quarters, False]
+            begins, ends = np.flatnonzero(np.diff(is_troubled)).reshape(-1, 2).T
+            return float((ends - begins).max(initial=0) * _QUARTER / 60)
         is_late = self.lateness > ON_TIME
         begins = self.plan.timetable.arrivals[is_late] + ON_TIME
         order = np.argsort(begins)
@@ -98,6 +208,20 @@ class Day:
         stretch_ends = ends[np.r_[breaks, -1]]
         return float((stretch_ends - stretch_begins).max() / 60)
 
+    @property
+    def recovered(self) -> bool:
+        """False if the service is still disrupted for most of its last hour."""
+        return bool(self._troubled_quarters[-4:].mean() <= 0.5)
+
+    @cached_property
+    def _troubled_quarters(self) -> BoolArray:
+        is_due = self.plan.due_stops
+        quarters = self.plan.timetable.arrivals[is_due] // _QUARTER
+        quarters -= quarters.min()
+        failed = np.bincount(quarters, ~self._is_on_time[is_due])
+        is_troubled: BoolArray = failed > _TROUBLED_SHARE * np.bincount(quarters)
+        return is_troubled
+
     def in_words(self, order: Order) -> str:
         """Describe one of the dispatcher's orders in a line of text."""
         ids = self.plan.timetable.ids
@@ -105,6 +229,7 @@ class Day:
         words = {
             "turn": f"ends at {station}, and its vehicle takes {ids[order.other]}",
             "run on": f"runs on from {station}, where it was to turn",
+            "stand aside": f"goes no further than {station}, and its vehicle stands aside",
             "pull in": f"pulls in at {station}",
             "spare": f"reaches {station}, and a spare is sent out for {ids[order.other]}",
         }.get(order.action, f"is held for {order.seconds} s at {station}")

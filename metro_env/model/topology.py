@@ -86,6 +86,23 @@ class Track:
         np.fill_diagonal(rides, 0)
         return rides
 
+    def quickest_path(self, start: int, end: int) -> list[int]:
+        """The sites on the quickest way from one to another. It is ``[start]`` if there is none."""
+        rides = self.ride_times
+        path = [start]
+        while path[-1] != end and np.isfinite(rides[start, end]) and len(path) <= len(self.sites):
+            here = path[-1]
+            onward = {to: rides[here, to] + rides[to, end] for to in self._sites_after[here]}
+            path.append(min(onward, key=onward.__getitem__))
+        return path
+
+    @cached_property
+    def _sites_after(self) -> dict[int, list[int]]:
+        sites_after = defaultdict(list)
+        for start, end in self.headings:
+            sites_after[start].append(end)
+        return sites_after
+
     def columns_of(self, column: int) -> list[int]:
         """Every column that lists the same station as this one."""
         columns: list[int] = np.flatnonzero(self.sites == self.sites[column]).tolist()

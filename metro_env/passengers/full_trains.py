@@ -14,7 +14,7 @@ import numpy as np
 
 from metro_env.arrays import BoolArray, FloatArray, IntArray, Records, record
 from metro_env.jit.decorators import entry, kernel, llvm_inline
-from metro_env.model.demand import Arrivals
+from metro_env.model.demand import Arrivals, Demand
 from metro_env.model.journeys import Journeys
 from metro_env.passengers.connection_scan import (
     MIN_RATE,
@@ -76,21 +76,8 @@ def with_full_trains(
     journeys = replace(journeys, capacity=capacity)
     if journeys.loads.max() <= capacity + _NOBODY:
         return journeys
-    segments, demand = table.segments, journeys.demand
-    destinations = len(demand.stations)
-    choices = np.zeros((destinations, len(segments) + 1), _CHOICE)
-    _fill_choices(table, is_run, Labels.blank(table), choices)
-    figures = np.zeros(len(segments), _FIGURES)
-    _run_day(
-        segments,
-        choices,
-        demand.arrivals,
-        _empty_platforms(demand.arrivals, len(table.station_begins) - 1, destinations),
-        _no_changes(segments, destinations),
-        np.zeros((len(journeys.loads), destinations), _RIDERS),
-        float(capacity),
-        figures,
-    )
+    segments = table.segments
+    figures = full_train_figures(table, is_run, journeys.demand, len(journeys.loads), capacity)
 
     def by_train(name: str) -> FloatArray:
         values = np.zeros(journeys.loads.shape)
@@ -104,6 +91,28 @@ def with_full_trains(
         crowding_by_train=by_train("seconds") / 60,
         crowded_out=float(figures["crowded_out"].sum()),
     )
+
+
+def full_train_figures(
+    table: SegmentTable, is_run: BoolArray, demand: Demand, trains: int, capacity: int
+) -> Records:
+    """By segment: its load, those whom it leaves behind, their seconds, and those crowded out."""
+    segments = table.segments
+    destinations = len(demand.stations)
+    choices = np.zeros((destinations, len(segments) + 1), _CHOICE)
+    _fill_choices(table, is_run, Labels.blank(table), choices)
+    figures = np.zeros(len(segments), _FIGURES)
+    _run_day(
+        segments,
+        choices,
+        demand.arrivals,
+        _empty_platforms(demand.arrivals, len(table.station_begins) - 1, destinations),
+        _no_changes(segments, destinations),
+        np.zeros((trains, destinations), _RIDERS),
+        float(capacity),
+        figures,
+    )
+    return figures
 
 
 def _empty_platforms(arrivals: Arrivals, stations: int, destinations: int) -> _Platforms:

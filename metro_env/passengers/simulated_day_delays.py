@@ -1,6 +1,8 @@
 """The passenger minutes that a day's actual times add to its plan's."""
 
 from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +10,8 @@ from metro_env.arrays import BoolArray, FloatArray, IntArray
 from metro_env.jit.decorators import entry
 from metro_env.model.demand import Arrivals, Demand
 from metro_env.model.plan import Plan
-from metro_env.model.timetable import OUTSIDE_SPAN, Timetable
+from metro_env.model.simulated_day import Day
+from metro_env.model.timetable import Timetable
 from metro_env.passengers.assignment import compare_services
 from metro_env.passengers.boarding_rules import BoardingRules, boarding_rules_of
 from metro_env.passengers.connection_scan import (
@@ -18,9 +21,18 @@ from metro_env.passengers.connection_scan import (
     count_arrivals,
     scan,
 )
+from metro_env.passengers.full_trains import full_train_figures
 from metro_env.passengers.segments import SegmentTable, build_segments
 
 _NOBODY = 1e-6  # fewer passengers than this are a rounding error
+
+
+class Crowding(NamedTuple):
+    """What full trains do, with the names of ``Journeys``."""
+
+    left_behind: float = 0.0
+    crowding_minutes: float = 0.0
+    crowded_out: float = 0.0
 
 
 class DayScorer:
@@ -37,33 +49,60 @@ class DayScorer:
         table = build_segments(plan.timetable, self._rules, self._column_names, demand.stations)
         is_run = plan.runs_from(table.segments["train"], table.segments["column"])
         self._demand = _served_demand(demand, table, is_run)
+        self._planned = table, is_run
         self._planned_seconds, _ = self._arrival_time_sum(table, is_run)
 
-    def added_and_stranded(self, arrivals: IntArray, departures: IntArray) -> tuple[float, float]:
-        """The added minutes and the stranded passengers, on a day with these actual times."""
-        actual = replace(
-            self._plan.timetable, arrivals=arrivals, departures=departures, passes=frozenset()
-        )
-        if (arrivals != OUTSIDE_SPAN).any():
-            table = build_segments(actual, self._rules, self._column_names, self._demand.stations)
+    def added_and_stranded(self, day: Day) -> tuple[float, float]:
+        """The added minutes and the stranded passengers, if trains had room for all."""
+        if day.runs:
+            table = self._segments(day.run_times, self._rules_of(day))
             all_run = np.ones(len(table.segments), dtype=bool)
             seconds, stranded = self._arrival_time_sum(table, all_run)
             if stranded < _NOBODY:
                 added_minutes = round((seconds - self._planned_seconds) / 60, 2)
                 return added_minutes + 0.0, 0.0  # adding zero turns -0.0 into 0.0
-        return self._compare_in_full(actual)
+        return self._compare_in_full(day)
 
-    def _compare_in_full(self, actual: Timetable) -> tuple[float, float]:
+    def added_crowding(self, day: Day) -> Crowding:
+        """What full trains do beyond the calm day. It is nothing if the line has no capacity."""
+        if not (self._plan.line.capacity and day.runs):
+            return Crowding()
+        table = self._segments(day.run_times, self._rules_of(day))
+        today = self._crowding(table, np.ones(len(table.segments), bool), day.run_times)
+        return Crowding(*(np.subtract(today, self._calm_crowding).round(2) + 0.0).tolist())
+
+    @cached_property
+    def _calm_crowding(self) -> Crowding:
+        return self._crowding(*self._planned, self._plan.timetable)
+
+    def _crowding(self, table: SegmentTable, is_run: BoolArray, times: Timetable) -> Crowding:
+        capacity = self._plan.line.capacity
+        assert capacity
+        figures = full_train_figures(table, is_run, self._demand, len(times), capacity)
+        left_behind, seconds, crowded_out = (
+            float(figures[name].sum()) for name in ("left_behind", "seconds", "crowded_out")
+        )
+        return Crowding(left_behind, seconds / 60, crowded_out)
+
+    def _segments(self, times: Timetable, rules: BoardingRules) -> SegmentTable:
+        return build_segments(times, rules, self._column_names, self._demand.stations)
+
+    def _rules_of(self, day: Day) -> BoardingRules:
+        trains = [run.train for run in day.runs]
+        return BoardingRules(*(allowed[trains] for allowed in self._rules))
+
+    def _compare_in_full(self, day: Day) -> tuple[float, float]:
         """Compare each journey, in one timetable that has every train as planned and as run."""
         planned = self._plan.timetable
+        actual = day.run_times
         both = Timetable(
-            planned.ids * 2,
+            planned.ids + actual.ids,
             np.concatenate([planned.down, actual.down]),
             np.concatenate([planned.arrivals, actual.arrivals]),
             np.concatenate([planned.departures, actual.departures]),
         )
-        rules = BoardingRules(*(np.tile(allowed, (2, 1)) for allowed in self._rules))
-        table = build_segments(both, rules, self._column_names, self._demand.stations)
+        pairs = zip(self._rules, self._rules_of(day), strict=True)
+        table = self._segments(both, BoardingRules(*map(np.concatenate, pairs)))
         is_actual = table.segments["train"] >= len(planned)
         trains = table.segments["train"] % len(planned)
         is_planned = ~is_actual & self._plan.runs_from(trains, table.segments["column"])

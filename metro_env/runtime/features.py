@@ -1,7 +1,7 @@
 """The features of every environment's observation, by name and in order.
 
 An observation is a flat ``float32`` vector. It has one *row* of features for each action, and then
-the features that all the actions share: the *day* in v1, the *scene* in ``MetroDispatch-v0``, and
+the features that all the actions share: the *day* in v1, the *scene* in dispatching, and
 none in v0. Each part has a structured dtype here, through which it can be viewed by name.
 
 Each environment's page under ``docs/`` defines its features.
@@ -21,6 +21,7 @@ Observation = NDArray[np.float32]
 FEATURE_LIMIT = 10.0  # no feature is beyond plus or minus this
 LINE_ACTIONS = 64
 SHORTENING_ACTIONS = 8
+DISPATCH_V0_ACTIONS = 7
 LOOKAHEAD_RULES = 5  # the heuristics of v0's look-ahead
 
 # How much v1 shows of the trains to come in one direction.
@@ -132,12 +133,24 @@ DISPATCH_ROW = _feature_dtype(
     *("skipped_demand", "left_ahead", "left_behind", "has_no_vehicle", "next_late", "other_cut"),
     *("saving", "more_saving", "on_board_loss", "duty_hours", "duty_slack"),
     *("lasting", "lasting_squared", "next_lasting", "next_lasting_squared"),
-    action=len(ACTIONS),
+    action=DISPATCH_V0_ACTIONS,
 )
 SCENE = _feature_dtype(
     *("late", "has_next", "next_late", "load", "ends_here", "is_terminal", "beyond"),
     *("service_left", "in_depot", "free_in_depot", "latest_ahead", "slow_ahead"),
     *("line_late", "line_late_share", "is_stopped_ahead", "stopped_for", "stopped_in"),
+)
+# MetroDispatch-v1 has one more order, and more features at the end of a row and of the scene.
+DISPATCH_V1_ROW = np.dtype(
+    DISPATCH_ROW.descr
+    + _feature_dtype("stands_aside", "late_cost", "next_late_cost", "missed_cost").descr
+)
+SCENE_V1 = np.dtype(
+    SCENE.descr
+    + _feature_dtype(
+        *("is_standing", "is_closed_ahead", "is_closed_back", "closed_for", "line_closed_for"),
+        *("stretch", "trains_ahead", "aside_here", "aside", "fullness", "tightness", "may_reverse"),
+    ).descr
 )
 
 
@@ -193,14 +206,23 @@ DISPATCH_V0 = ObservationLayout(
     "MetroDispatch-v0",
     guide=False,
     version=3,
-    actions=len(ACTIONS),
+    actions=DISPATCH_V0_ACTIONS,
     row=DISPATCH_ROW,
     day=feature_count(SCENE),
 )
+DISPATCH_V1 = ObservationLayout(
+    "MetroDispatch-v1",
+    guide=False,
+    version=5,
+    actions=len(ACTIONS),
+    row=DISPATCH_V1_ROW,
+    day=feature_count(SCENE_V1),
+)
+DISPATCH_LAYOUTS = DISPATCH_V0, DISPATCH_V1
 # By size, which tells them all apart.
 LAYOUTS = {
     layout.size: layout
-    for layout in (SHORTENING_V0, LINE_V0, RAW_V1, GUIDED_V1, OUTLOOK_V1, DISPATCH_V0)
+    for layout in (SHORTENING_V0, LINE_V0, RAW_V1, GUIDED_V1, OUTLOOK_V1, *DISPATCH_LAYOUTS)
 }
 
 
@@ -230,17 +252,27 @@ def action_features(observation: Observation) -> NDArray[Any]:
 def day_features(observation: Observation) -> NDArray[Any]:
     """View by name what a v1 observation says of the day: ``day_features(observation)["spare"]``.
 
-    It takes one observation or a batch of them, and gives a record for each. In
-    ``MetroDispatch-v0`` that is the scene. Raises ``InputError`` for any other observation.
+    It takes one observation or a batch of them, and gives a record for each. In a
+    dispatching environment that is the scene. Raises ``InputError`` for any other observation.
     """
     values = np.asarray(observation, dtype=np.float32)
     layout = LAYOUTS.get(values.shape[-1], SHORTENING_V0)
     if not layout.day:
-        environments = f"{RAW_V1.environment} or {DISPATCH_V0.environment}"
+        environments = f"{RAW_V1.environment} or a dispatching environment"
         raise InputError(f"only an observation of {environments} has day features")
     v1_day = _DAY_WITH_OUTLOOK if layout.outlook else DAY_FEATURES
-    dtype = SCENE if layout == DISPATCH_V0 else v1_day
+    dtype = {DISPATCH_V0: SCENE, DISPATCH_V1: SCENE_V1}.get(layout, v1_day)
     return np.ascontiguousarray(values[..., -layout.day :]).view(dtype)[..., 0]
+
+
+def as_dispatch_v1(observation: Observation) -> Observation:
+    """Lay out an observation of ``MetroDispatch-v0`` as v1 does, with zeros for what it lacks."""
+    old, new = DISPATCH_V0, DISPATCH_V1
+    wider = np.zeros(new.size, np.float32)
+    rows = wider[: -new.day].reshape(new.actions, new.features)
+    rows[: old.actions, : old.features] = observation[: -old.day].reshape(old.actions, -1)
+    wider[-new.day :][: old.day] = observation[-old.day :]
+    return wider
 
 
 class Mode(NamedTuple):
@@ -250,6 +282,7 @@ class Mode(NamedTuple):
     shaped: bool  # every step is paid its part of the cost, and not the last step all of it
     lookahead: bool = False  # in v0
     minimise: Minimise | None = None  # in v1; None keeps each line's own
+    pays_savings: bool = False  # in MetroDispatch-v1: a step is paid what its order saves
 
     @property
     def is_v0(self) -> bool:

@@ -18,9 +18,12 @@ from metro_env.simulator.arrays import (
     PULL_IN,
     RUN_ON,
     SPARE,
+    STAND_ASIDE,
+    STANDING,
     TURN,
     Simulator,
 )
+from metro_env.simulator.closures import closures_in_stretch
 from metro_env.simulator.predictions import gaps_around
 
 # All in seconds.
@@ -30,12 +33,13 @@ _MIN_IMBALANCE = 45  # for a hold: the gap behind less the gap ahead, beyond the
 _MIN_RUN_ON_LATENESS = 90
 _MIN_RUN_ON_EXTRA_GAP = 90  # or, for a train that is less late: both gaps, beyond the plan's
 _MIN_PULL_IN_LATENESS = 180
+_MIN_STAND_ASIDE_LATENESS = 300
 _ENDLESS_GAP = FAR_FUTURE // 2  # a gap this long means that no train follows
 
 
 @kernel
 def fill_options(sim: Simulator, train: int, options: Records) -> bool:
-    """Work out each action's option for an arriving train, and return whether there is a choice.
+    """Work out each action's option for a train, and return whether there is a choice.
 
     Where all runs to plan, only ``FOLLOW`` is legal, so there is none.
     """
@@ -47,6 +51,11 @@ def fill_options(sim: Simulator, train: int, options: Records) -> bool:
     late = sim.state.clock[0]["now"] - sim.plan.calls[train, run["at"]]["arrives"]
 
     options[FOLLOW]["is_legal"] = True
+    may_stand_aside = len(options) > STAND_ASIDE and sim.rules[0]["has_conditions"]
+    if may_stand_aside:
+        options[STAND_ASIDE]["is_legal"] = _is_standing_aside_useful(sim, train)
+    if run["phase"] == STANDING:  # the other orders are for a train that is arriving
+        return bool(may_stand_aside and options[STAND_ASIDE]["is_legal"])
     find_turn(sim, train, options[TURN])
     find_spare(sim, train, options[SPARE])
     hold = _hold_to_even_gaps(sim, train)
@@ -92,3 +101,17 @@ def _is_run_on_useful(sim: Simulator, train: int, late: int) -> bool:
     planned_gaps = call["gap_ahead"] + call["gap_behind"]
     is_thin = planned_gaps + _MIN_RUN_ON_EXTRA_GAP < ahead + behind < _ENDLESS_GAP
     return bool(late >= _MIN_RUN_ON_LATENESS or (is_thin and late > 0))
+
+
+@llvm_inline
+def _is_standing_aside_useful(sim: Simulator, train: int) -> bool:
+    """Whether a vehicle's next departure would be well late, or into a stretch with a closure."""
+    run = sim.state.runs[train]
+    is_at_start = run["at"] == run["start"]
+    may_reverse = sim.plan.calls[train, run["at"]]["may_reverse"]
+    leaving, column, leaves = next_departure(sim, train)
+    if leaving == NONE or not (may_reverse or is_at_start):
+        return False
+    closed_ahead, closed_back = closures_in_stretch(sim, leaving, column)
+    late = leaves - sim.plan.calls[leaving, column]["leaves"]
+    return bool(late >= _MIN_STAND_ASIDE_LATENESS or max(closed_ahead, closed_back) != NONE)

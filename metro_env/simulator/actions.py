@@ -1,4 +1,4 @@
-"""What the dispatcher can order as a train reaches a turnback or a terminal, and its effect.
+"""What the dispatcher can order at a turnback, a crossover or a terminal, and its effect.
 
     FOLLOW               change nothing
     TURN                 end here, and give the vehicle to a late train that leaves from here
@@ -6,6 +6,7 @@
     HOLD, HOLD_BRIEFLY   put off the vehicle's next departure, to even the gaps
     PULL_IN              send the vehicle to the depot, which must then supply its next train
     SPARE                give a late train a vehicle from the depot; its own vehicle pulls in
+    STAND_ASIDE          give the train up, and its duty; see ``standing_aside``
 
 A turn swaps two vehicles' next trains. With the vehicle of A due to run B, and that of C due to
 run the late train D:
@@ -31,11 +32,13 @@ from metro_env.simulator.arrays import (
     RUN_ON,
     RUNNING,
     SPARE,
+    STAND_ASIDE,
     STANDING,
     TURN,
     Simulator,
 )
-from metro_env.simulator.predictions import lateness, pending_entries
+from metro_env.simulator.event_queue import schedule
+from metro_env.simulator.predictions import is_past, lateness, pending_entries, usual_departure
 from metro_env.simulator.vehicles import (
     REPLACEMENT_TIMEOUT,
     connect,
@@ -72,6 +75,10 @@ def apply_action(sim: Simulator, train: int, action: int, options: Records) -> N
         request_vehicle(sim, late_train, True, REPLACEMENT_TIMEOUT)
     elif action == TURN:
         _swap_vehicles(sim, train, option["other_train"], option["column"])
+    elif action == STAND_ASIDE:
+        run["ends_here"] = True
+        if run["phase"] == STANDING:
+            schedule(sim.state, train, sim.state.clock[0]["now"])
 
 
 @llvm_inline
@@ -84,7 +91,8 @@ def next_departure(sim: Simulator, train: int) -> tuple[int, int, int]:
     now = sim.state.clock[0]["now"]
     if run["at"] != run["end"]:
         call = sim.plan.calls[train, run["at"]]
-        return train, int(run["at"]), max(now + call["min_dwell"], call["leaves"])
+        leaves = now if run["phase"] == STANDING else usual_departure(sim, call, now)
+        return train, int(run["at"]), leaves
     next_train = int(run["next_train"])
     if next_train == NONE:
         return NONE, NONE, now
@@ -114,6 +122,8 @@ def find_turn(sim: Simulator, train: int, option: Any) -> None:
             column = entry["column"]
             other_run = sim.state.runs[other]
             if other_run["phase"] > AWAITING_DEPOT:  # it has its vehicle, or needs none any more
+                continue
+            if other_run["has_run"] or is_past(sim, other, column):
                 continue
             gain = lateness(sim, other) - max(now + turnaround - entry["leaves"], 0)
             goes_beyond = (other_run["end"] - column) * plan.trains[other]["direction"] > 0

@@ -1,6 +1,8 @@
-"""Compile a plan, and a day's incidents, into the arrays that ``arrays`` describes."""
+"""Compile a plan into the arrays that ``arrays`` describes."""
 
 from collections.abc import Sequence
+from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -9,44 +11,42 @@ from numpy.typing import NDArray
 from metro_env.arrays import FloatArray, IntArray, Records
 from metro_env.clock import HOUR
 from metro_env.model.demand import Demand
-from metro_env.model.incidents import Incidents
+from metro_env.model.empty_runs import empty_run
+from metro_env.model.line import Station
 from metro_env.model.plan import Plan
 from metro_env.model.timetable import OUTSIDE_SPAN
 from metro_env.model.topology import Section
 from metro_env.passengers.boarding_rules import boarding_rules_of
 from metro_env.simulator.arrays import (
-    AWAITING_DEPOT,
-    AWAITING_TRAIN,
     CALL,
-    CLOCK,
+    CROSSING,
+    EMPTY_RUN,
     FAR_FUTURE,
+    INWARD,
     LINK,
     LINK_ENTRY,
     LINK_PAIR,
-    LINK_STATE,
     LONG_AGO,
     NONE,
-    OCCUPANCY,
-    RESTRICTION,
-    RUN,
+    OUTWARD,
     SITE,
     TIME_BIN,
     TRAIN,
-    VEHICLE,
     CompiledPlan,
-    Disruptions,
-    SimulatorState,
 )
-from metro_env.simulator.event_queue import idle_heap
 from metro_env.simulator.link_flows import link_flows
 
 _DEPOT_HORIZON = 2 * HOUR  # within which a depot's planned pull-outs count against its stock
-_QUEUE_LEAD = 300  # seconds before a link's first train that its queue begins
 
 
 def link_sections(plan: Plan) -> list[Section]:
     """The plan's sections, in the order that numbers the links."""
     return sorted(plan.track.sections(), key=lambda section: (section.start, section.end))
+
+
+def link_numbers(sections: Sequence[Section]) -> dict[tuple[int, int], int]:
+    """Each link's number, by its two sites."""
+    return {(section.start, section.end): link for link, section in enumerate(sections)}
 
 
 def compile_plan(plan: Plan, demand: Demand, vehicles: Sequence[str]) -> CompiledPlan:
@@ -57,6 +57,7 @@ def compile_plan(plan: Plan, demand: Demand, vehicles: Sequence[str]) -> Compile
     link_pairs = _link_pairs(plan, sections)
     link_pairs["share"] = flows.pair_shares
     boarding_from_zero = np.pad(flows.boarding, ((0, 0), (1, 0)))
+    empty_runs, crossings = _empty_runs(plan, sections)
     return CompiledPlan(
         calls=_calls(plan, sections, flows.boarding / HOUR),
         trains=_trains(plan, vehicles),
@@ -67,88 +68,9 @@ def compile_plan(plan: Plan, demand: Demand, vehicles: Sequence[str]) -> Compile
         cumulative_arrivals=np.cumsum(boarding_from_zero, axis=1, dtype=np.float32),
         through_share=flows.through_share,
         depot_needs=_depot_needs(plan),
+        empty_runs=empty_runs,
+        crossings=crossings,
     )
-
-
-def compile_incidents(plan: Plan, sections: Sequence[Section], incidents: Incidents) -> Disruptions:
-    """Compile a day's incidents, for the links that ``sections`` lists in order."""
-    times = plan.timetable
-    link_numbers = {(section.start, section.end): link for link, section in enumerate(sections)}
-    stalls = np.zeros(times.arrivals.shape, np.int32)
-    is_withdrawn = np.zeros(plan.trains, dtype=bool)
-    restrictions = []
-    for incident in incidents.listed:
-        if incident.kind == "hold":
-            stalls[incident.row(times), incident.column(plan.line, times)] += incident.seconds
-        elif incident.kind == "withdrawal":
-            is_withdrawn[incident.row(times)] = True
-        else:
-            restriction = incident.begins, incident.until, incident.seconds
-            for ends in incident.sections(plan.line):
-                restrictions.append((link_numbers[ends], restriction))
-    restrictions.sort()
-    restricted_links = [link for link, _ in restrictions]
-    return Disruptions(
-        dwell_delays=incidents.dwell_delays(times).astype(np.int32),
-        stalls=stalls,
-        is_withdrawn=is_withdrawn,
-        restrictions=np.array([restriction for _, restriction in restrictions], RESTRICTION),
-        restrictions_begin=np.searchsorted(restricted_links, np.arange(len(link_numbers) + 1)),
-        safe_headway=int(incidents.safe_headway),
-    )
-
-
-def initial_state(plan: Plan, compiled: CompiledPlan, home_depots: Sequence[int]) -> SimulatorState:
-    """The state before the day, with each vehicle in its home depot and no event scheduled."""
-    vehicles = np.zeros(len(home_depots), VEHICLE)
-    vehicles["depot"] = home_depots
-    vehicles["ready"] = LONG_AGO
-    depots = np.zeros(len(plan.line.depots), OCCUPANCY)
-    depots["vehicles"] = np.bincount(home_depots, minlength=len(depots))
-    clock = np.zeros(1, CLOCK)
-    clock["is_real"] = True
-    return SimulatorState(
-        runs=_initial_runs(plan, compiled),
-        event_heap=idle_heap(plan.trains),
-        heap_positions=np.arange(plan.trains, dtype=np.int32),
-        links=_initial_links(compiled),
-        vehicles=vehicles,
-        tracks=np.zeros(len(compiled.sites), OCCUPANCY),
-        depots=depots,
-        clock=clock,
-    )
-
-
-def _initial_runs(plan: Plan, compiled: CompiledPlan) -> Records:
-    runs = np.zeros(plan.trains, RUN)
-    for name in (
-        "previous_train",
-        "vehicle",
-        "train_ahead",
-        "train_behind",
-        "stalled_since",
-        "link",
-    ):
-        runs[name] = NONE
-    runs["start"] = plan.starts
-    runs["end"] = plan.ends
-    runs["next_train"] = compiled.trains["next_train"]
-    connecting = np.flatnonzero(runs["next_train"] != NONE)
-    runs["previous_train"][runs["next_train"][connecting]] = connecting
-    runs["phase"] = np.where(runs["previous_train"] == NONE, AWAITING_DEPOT, AWAITING_TRAIN)
-    return runs
-
-
-def _initial_links(compiled: CompiledPlan) -> Records:
-    first_entries = compiled.links["entries_begin"]
-    links = np.zeros(len(compiled.links), LINK_STATE)
-    links["last_departure"] = LONG_AGO
-    links["last_arrival"] = LONG_AGO
-    links["rearmost_train"] = NONE
-    links["first_pending_entry"] = first_entries
-    first_departures = compiled.link_entries["leaves"][first_entries]
-    links["queue_time"] = np.maximum(first_departures - _QUEUE_LEAD, 0)
-    return links
 
 
 def _trains(plan: Plan, vehicles: Sequence[str]) -> Records:
@@ -176,7 +98,36 @@ def _links_and_entries(plan: Plan, sections: Sequence[Section]) -> tuple[Records
     links["entries_begin"] = bounds[:-1]
     links["entries_end"] = bounds[1:]
     links["service_ends"] = entries["leaves"][bounds[1:] - 1]
+    links["room"] = [_room(plan, section) for section in sections]
+    numbers = link_numbers(sections)
+    links["opposite"] = [numbers.get((end, start), NONE) for start, end in numbers]
     return links, entries
+
+
+def _room(plan: Plan, section: Section) -> int:
+    """The most trains that the plan has in a section as one enters it, and at least one."""
+    is_run = plan.runs_from(section.trains, section.entries)
+    leaves = plan.timetable.departures[section.trains, section.entries][is_run]
+    arrives = plan.timetable.arrivals[section.trains, section.exits][is_run]
+    entered = np.searchsorted(leaves, leaves, side="right")
+    arrived = np.searchsorted(np.sort(arrives), leaves, side="right")
+    takes_no_time = arrives == leaves  # and so has been counted out already
+    return int((entered - arrived + takes_no_time).max(initial=1))
+
+
+def _empty_runs(plan: Plan, sections: Sequence[Section]) -> tuple[Records, Records]:
+    line = plan.line
+    numbers = link_numbers(sections)
+    runs = np.zeros((len(line.depots), len(line.stations), 2), EMPTY_RUN)
+    runs["seconds"] = FAR_FUTURE
+    crossings: list[tuple[int, int]] = []
+    for depot, site, way in product(range(len(runs)), set(plan.track.sites), (OUTWARD, INWARD)):
+        found = empty_run(line, line.depots[depot], int(site), outward=way == OUTWARD)
+        if found:
+            begin = len(crossings)
+            crossings += [(numbers[section], after) for section, after in found.crossings]
+            runs[depot, site, way] = found.seconds, line.depots[depot].layover, begin, len(crossings)
+    return runs, np.array(crossings, CROSSING)
 
 
 def _calls(plan: Plan, sections: Sequence[Section], boarding_rates: FloatArray) -> Records:
@@ -191,13 +142,20 @@ def _calls(plan: Plan, sections: Sequence[Section], boarding_rates: FloatArray) 
     calls["picks_up"] = boarding_rules_of(line, times).picks_up
     calls["site"] = plan.track.sites
     calls["next_column"] = times.following
-    is_turnback = np.array([bool(line.stations[site].turns_to) for site in plan.track.sites])
-    calls["is_decision_point"] = times.stops & (is_turnback | (times.following == OUTSIDE_SPAN))
+    calls["is_due"] = plan.due_stops
+    calls["stops_left"] = _rest_of_span(plan, times.stops) - times.stops
+    stations = [line.stations[site] for site in plan.track.sites]
+    can_turn = np.array([bool(each.turns_to) or each.crossover for each in stations])
+    is_terminal = times.following == OUTSIDE_SPAN
+    calls["is_decision_point"] = times.stops & (can_turn | is_terminal)
+    calls["may_reverse"] = times.stops & is_terminal
 
     calls["link_out"] = NONE
     calls["link_in"] = NONE
     demand = np.zeros(calls.shape, np.float32)
-    for link, (_, _, trains, entries, exits) in enumerate(sections):
+    for link, (start, end, trains, entries, exits) in enumerate(sections):
+        if _may_leave(line.stations[end], down=not line.track.headings[start, end]):
+            calls["may_reverse"][trains, exits] = times.stops[trains, exits]
         calls["link_out"][trains, entries] = link
         calls["link_in"][trains, exits] = link
         leaves = times.departures[trains, entries]
@@ -210,10 +168,19 @@ def _calls(plan: Plan, sections: Sequence[Section], boarding_rates: FloatArray) 
         calls["gap_ahead"][trains, entries] = leaves - run_departures[ahead]
         calls["gap_behind"][trains, entries] = run_departures[behind] - leaves
 
-    rest_of_down_span = demand[:, ::-1].cumsum(axis=1)[:, ::-1]
-    rest_of_up_span = demand.cumsum(axis=1)
-    calls["demand"] = np.where(times.down[:, None], rest_of_down_span, rest_of_up_span)
+    calls["demand"] = _rest_of_span(plan, demand)
     return calls
+
+
+def _rest_of_span(plan: Plan, values: NDArray[Any]) -> NDArray[Any]:
+    """(trains, columns): the sum of each train's values from a column on, in its direction."""
+    going_down = values[:, ::-1].cumsum(axis=1)[:, ::-1]
+    return np.where(plan.timetable.down[:, None], going_down, values.cumsum(axis=1))
+
+
+def _may_leave(station: Station, *, down: bool) -> bool:
+    """Whether a train can reverse at a station short of its terminal, and leave in this way."""
+    return station.crossover or ("down" if down else "up") in station.turns_to
 
 
 def _min_dwells(plan: Plan) -> IntArray:
@@ -242,7 +209,6 @@ def _sites(plan: Plan, sections: Sequence[Section]) -> Records:
         depot = line.depot_at(column)
         if depot:
             site["depot"] = line.depots.index(depot)
-            site["layover"] = depot.layover
             site["access"] = depot.access[station.name]
     return sites
 
@@ -252,6 +218,7 @@ def _link_pairs(plan: Plan, sections: Sequence[Section]) -> Records:
     runs_down = plan.line.track.headings
     pairs = np.zeros((len(sections), len(sections)), LINK_PAIR)
     pairs["min_turnaround"] = NONE
+    pairs["aside_turnaround"] = NONE
     for link_in, section_in in enumerate(sections):
         site = section_in.end
         station = plan.line.stations[site]
@@ -261,7 +228,9 @@ def _link_pairs(plan: Plan, sections: Sequence[Section]) -> Records:
                 continue
             pair = pairs[link_in, link_out]
             leaves_down = runs_down[site, section_out.end]
-            is_turnback = ("down" if leaves_down else "up") in station.turns_to
+            is_turnback = _may_leave(station, down=leaves_down)
+            if is_turnback or leaves_down == arrives_down:
+                pair["aside_turnaround"] = plan.line.turnaround_at(site).min
             if leaves_down == arrives_down:
                 if station.run_on:
                     pair["min_turnaround"] = station.run_on.min

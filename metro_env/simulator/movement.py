@@ -10,6 +10,7 @@ Where the plan is tighter than a rule, the plan's own gap is the rule, so a calm
 from typing import Any
 
 from metro_env.jit.decorators import kernel, llvm_inline
+from metro_env.model.simulated_day import GRIDLOCK
 from metro_env.simulator.arrays import (
     ARRIVAL,
     DEPARTURE,
@@ -18,44 +19,81 @@ from metro_env.simulator.arrays import (
     NONE,
     RUNNING,
     STANDING,
+    STARTED_BY,
     Simulator,
 )
+from metro_env.simulator.closures import restrictions_on
 from metro_env.simulator.event_queue import next_event, schedule
-from metro_env.simulator.passenger_queues import alight, board
-from metro_env.simulator.vehicles import needs_track, release_vehicle, try_pull_out, wake_blocked
+from metro_env.simulator.passenger_queues import alight, board, extra_boarding_time, put_off
+from metro_env.simulator.predictions import dwell_ends
+from metro_env.simulator.running_cost import settle_stops
+from metro_env.simulator.standing_aside import give_up, place_vehicles, take_vehicle_aside
+from metro_env.simulator.track_room import (
+    is_gridlocked,
+    is_section_full,
+    leave_section,
+    wait_for_room,
+)
+from metro_env.simulator.vehicles import (
+    RETRY,
+    leave_tracks,
+    needs_track,
+    release_vehicle,
+    timed_departure,
+    try_pull_out,
+)
 
 
 @kernel
 def advance(sim: Simulator, until: int) -> int:
-    """Carry out events until a train is about to reach a decision point, and return that train.
+    """Carry out events until the dispatcher may have a say on a train, and return that train.
 
-    Returns ``NONE`` if no more events come before ``until``.
+    It is about to reach a decision point, or is held up where it could be given up. Returns
+    ``NONE`` if no more events come before ``until``.
     """
+    clock = sim.state.clock[0]
     while True:
         now, train = next_event(sim.state)
-        if now >= until:
+        if min(now, clock["next_round"]) >= until:
             return NONE
-        sim.state.clock[0]["now"] = now
+        if clock["next_round"] <= now:
+            clock["now"] = clock["next_round"]
+            place_vehicles(sim, clock["now"])
+            continue
+        clock["now"] = now
         run = sim.state.runs[train]
+        call = sim.plan.calls[train, run["at"]]
         if run["phase"] == STANDING:
-            _try_departure(sim, train, now)
+            is_held_up = _try_departure(sim, train, now)
+            if is_held_up and (call["may_reverse"] or run["at"] == run["start"]):
+                return train
         elif run["phase"] != RUNNING:
-            try_pull_out(sim, train, now)
+            if not take_vehicle_aside(sim, train, now):
+                try_pull_out(sim, train, now)
         elif _request_platform(sim, train, now):
-            if sim.plan.calls[train, run["at"]]["is_decision_point"] and not run["is_decided"]:
+            if call["is_decision_point"] and not run["is_decided"]:
                 return train
             _try_arrival(sim, train, now)
 
 
 @llvm_inline
-def _try_departure(sim: Simulator, train: int, now: int) -> None:
-    """Send a standing train off, unless the headway, a closure or a stall puts that off."""
+def _try_departure(sim: Simulator, train: int, now: int) -> bool:
+    """Send a standing train off, or put that off, or give it up if it is hours late.
+
+    Returns whether it is held up for long, by something other than its own stall.
+    """
     run = sim.state.runs[train]
     call = sim.plan.calls[train, run["at"]]
-    link_state = sim.state.links[call["link_out"]]
+    link = call["link_out"]
+    too_late = call["leaves"] + sim.rules[0]["cancel_after"]
+    if run["ends_here"] or now >= too_late:
+        _give_up_standing(sim, train, now)
+        return False
+
+    link_state = sim.state.links[link]
     headway = _min_headway(sim, call["leaves"], link_state["last_departure_planned"])
-    opens, extra_seconds = _restrictions_on(sim, call["link_out"], now)
-    earliest = max(link_state["last_departure"] + headway, opens)
+    opens, extra_seconds = restrictions_on(sim, link, now)
+    earliest = max(link_state["last_departure"] + headway, opens, run["ready"])
 
     # A stall begins only once the train could otherwise leave.
     stall = sim.disruptions.stalls[train, run["at"]]
@@ -64,26 +102,33 @@ def _try_departure(sim: Simulator, train: int, now: int) -> None:
         run["stalled_since"] = now
         run["ready"] = earliest
 
-    if earliest > now:
+    run["is_blocked"] = False
+    if earliest <= now:
+        if not is_section_full(sim, link):
+            _depart(sim, train, now, extra_seconds)
+            return False
+        if now - run["ready"] >= GRIDLOCK and is_gridlocked(sim, train):
+            _give_up_standing(sim, train, now)
+            return False
+        wait_for_room(sim, train, link)
+        earliest = FAR_FUTURE
+
+    if not sim.rules[0]["has_conditions"]:
         schedule(sim.state, train, earliest)
-    else:
-        _depart(sim, train, now, extra_seconds)
+        return False
+    schedule(sim.state, train, min(earliest, now + RETRY, too_late))
+    is_stalled = run["stalled_since"] != NONE and run["ready"] > now
+    # Whether it is asked about must not tell how long it will stand.
+    return not is_stalled and (opens > now or now - run["expected_ready"] >= RETRY)
 
 
-@llvm_inline
-def _restrictions_on(sim: Simulator, link: int, now: int) -> tuple[int, int]:
-    """When a link opens (``now`` unless it is closed), and the seconds that slow running adds."""
-    begins = sim.disruptions.restrictions_begin
-    opens = now
-    extra_seconds = 0
-    for index in range(begins[link], begins[link + 1]):
-        restriction = sim.disruptions.restrictions[index]
-        if restriction["begins"] <= now < restriction["until"]:
-            if restriction["extra_seconds"]:
-                extra_seconds += restriction["extra_seconds"]
-            else:
-                opens = max(opens, restriction["until"])
-    return opens, extra_seconds
+@kernel
+def _give_up_standing(sim: Simulator, train: int, now: int) -> None:
+    run = sim.state.runs[train]
+    if run["at"] != run["start"]:
+        put_off(sim, run, sim.plan.calls[train, run["at"]], now)
+        _leave_link(sim, train, now)
+    give_up(sim, train, now)
 
 
 @llvm_inline
@@ -99,15 +144,14 @@ def _depart(sim: Simulator, train: int, now: int, extra_seconds: int) -> None:
     if state.clock[0]["is_real"]:
         sim.actual_times[train, run["at"], ARRIVAL] = now if is_start else run["since"]
         sim.actual_times[train, run["at"], DEPARTURE] = now
+        if is_start:
+            sim.actual_times[train, run["at"], STARTED_BY] = run["vehicle"]
 
-    if not is_start:
+    if is_start:
+        settle_stops(sim, train, run["at"], now)
+        leave_tracks(sim, train, now)
+    else:
         _leave_link(sim, train, now)
-    elif run["takes_track"]:
-        tracks = state.tracks[call["site"]]
-        tracks["vehicles"] -= 1
-        if tracks["is_awaited"]:
-            tracks["is_awaited"] = False
-            wake_blocked(sim, RUNNING, now)
 
     link_state = state.links[call["link_out"]]
     run["link"] = call["link_out"]
@@ -116,6 +160,7 @@ def _depart(sim: Simulator, train: int, now: int, extra_seconds: int) -> None:
     if run["train_ahead"] != NONE:
         state.runs[run["train_ahead"]]["train_behind"] = train
     link_state["rearmost_train"] = train
+    link_state["running"] += 1
     link_state["last_departure"] = now
     link_state["last_departure_planned"] = call["leaves"]
 
@@ -125,8 +170,11 @@ def _depart(sim: Simulator, train: int, now: int, extra_seconds: int) -> None:
     run["since"] = now
     run["stalled_since"] = NONE
     run["held_until"] = 0
+    run["is_decided"] = False
     run_time = sim.plan.calls[train, run["at"]]["arrives"] - call["leaves"]
-    run["ready"] = now + run_time + extra_seconds
+    run["expected_ready"] = now + run_time + extra_seconds
+    delay = sim.disruptions.run_delays[train, run["came_from"]]
+    run["ready"] = max(run["expected_ready"] + delay, now)
     schedule(state, train, run["ready"])
 
 
@@ -173,10 +221,10 @@ def _try_arrival(sim: Simulator, train: int, now: int) -> None:
     state = sim.state
     run = state.runs[train]
     call = sim.plan.calls[train, run["at"]]
-    goes_on = run["at"] != run["end"]
+    goes_on = run["at"] != run["end"] and not run["ends_here"]
     tracks = state.tracks[call["site"]]
     is_full = tracks["vehicles"] >= sim.plan.sites[call["site"]]["tracks"]
-    if not goes_on and is_full and needs_track(sim, train, call):
+    if not (goes_on or run["ends_here"]) and is_full and needs_track(sim, train, call):
         run["is_blocked"] = True
         tracks["is_awaited"] = True
         schedule(state, train, FAR_FUTURE)
@@ -188,24 +236,33 @@ def _try_arrival(sim: Simulator, train: int, now: int) -> None:
     link_state["last_arrival"] = now
     link_state["last_arrival_planned"] = call["arrives"]
     run["since"] = now
-    run["is_decided"] = False
+    leave_section(sim, run["link"], now)
+    settle_stops(sim, train, run["at"], now)
 
     if goes_on:
-        dwell_ends = now + call["min_dwell"]
-        delay = sim.disruptions.dwell_delays[train, run["at"]]
-        run["phase"] = STANDING
-        run["expected_ready"] = max(call["leaves"], dwell_ends, run["held_until"])
-        run["ready"] = max(run["expected_ready"], dwell_ends + delay)
-        schedule(state, train, run["ready"])
+        _begin_dwell(sim, train, now)
         _wake_trains_behind(sim, run, now)
+    elif run["ends_here"]:
+        _leave_link(sim, train, now)
+        give_up(sim, train, now)
     else:
-        if state.clock[0]["is_real"]:
-            sim.actual_times[train, run["at"], ARRIVAL] = now
-            sim.actual_times[train, run["at"], DEPARTURE] = now
         run["phase"] = ENDED
+        settle_stops(sim, train, NONE, now)
         schedule(state, train, FAR_FUTURE)
         _leave_link(sim, train, now)
         release_vehicle(sim, train, now)
+
+
+@llvm_inline
+def _begin_dwell(sim: Simulator, train: int, now: int) -> None:
+    run = sim.state.runs[train]
+    call = sim.plan.calls[train, run["at"]]
+    not_before = max(timed_departure(sim, call), run["held_until"], now)
+    doors_close = dwell_ends(sim, call, now) + extra_boarding_time(sim, run, call, now)
+    run["phase"] = STANDING
+    run["expected_ready"] = max(not_before, doors_close)
+    run["ready"] = max(not_before, doors_close + sim.disruptions.dwell_delays[train, run["at"]])
+    schedule(sim.state, train, run["ready"])
 
 
 @llvm_inline

@@ -2,7 +2,9 @@
 
 It has a *row* of features for each action, which is zero if the action is masked, and then the
 *scene*, which describes the arriving train and the line. Most of a row is about one departure, the
-one that the action changes. ``docs/dispatching.md`` defines each feature.
+one that the action changes. ``docs/dispatching-features.md`` defines each feature.
+
+The features are written as ``MetroDispatch-v1`` has them. ``show`` picks out those of v0.
 """
 
 import math
@@ -11,14 +13,15 @@ from typing import Any
 from metro_env.arrays import Records
 from metro_env.clock import HOUR
 from metro_env.jit.decorators import kernel, llvm_inline
-from metro_env.model.simulated_day import ON_TIME
+from metro_env.model.simulated_day import FREE_LATENESS, MISSED_STOP, ON_TIME
 from metro_env.runtime.batch import clear
 from metro_env.runtime.features import (
-    DISPATCH_ROW,
+    DISPATCH_V0,
+    DISPATCH_V1,
+    DISPATCH_V1_ROW,
     FEATURE_LIMIT,
-    SCENE,
+    SCENE_V1,
     Observation,
-    feature_count,
 )
 from metro_env.simulator.actions import find_connection, next_departure
 from metro_env.simulator.arrays import (
@@ -26,13 +29,16 @@ from metro_env.simulator.arrays import (
     FOLLOW,
     NONE,
     RUN_ON,
+    STAND_ASIDE,
     STANDING,
     TIME_BIN,
     TURN,
     Simulator,
 )
+from metro_env.simulator.closures import closed_for, closures_in_stretch
 from metro_env.simulator.passenger_queues import queue_length
 from metro_env.simulator.predictions import duty_ahead, gaps_around, lateness
+from metro_env.simulator.standing_aside import find_take_up
 from metro_env.simulator.vehicles import min_turnaround
 
 # What a feature of 1.0 stands for. A demand is in passenger units for each time unit.
@@ -43,20 +49,39 @@ _COST_UNIT = 200  # passenger minutes, before they are compressed
 _MAX_SAVING_GAP = 6.0  # in time units
 _MAX_SERVICE_LEFT = 3.0  # hours
 _MAX_STOCK = 5  # vehicles
-_SCENE_SIZE = feature_count(SCENE)
+_TAKE_UP_NOTICE = 1800  # seconds, within which a train is looked for that needs a vehicle
+_SCENE_SIZE = DISPATCH_V1.day
+_ROW_SIZE = DISPATCH_V1.features
+_V0_ROWS, _V0_ROW_SIZE, _V0_SCENE_SIZE = DISPATCH_V0.actions, DISPATCH_V0.features, DISPATCH_V0.day
+
+
+@llvm_inline
+def show(features: Observation, observation: Observation) -> None:
+    """Copy the features into an observation of either version, which its length tells."""
+    if len(observation) == len(features):
+        for index in range(len(features)):
+            observation[index] = features[index]
+        return
+    for row in range(_V0_ROWS):
+        for index in range(_V0_ROW_SIZE):
+            observation[row * _V0_ROW_SIZE + index] = features[row * _ROW_SIZE + index]
+    for index in range(_V0_SCENE_SIZE):
+        observation[index - _V0_SCENE_SIZE] = features[index - _SCENE_SIZE]
 
 
 @kernel
 def write_observation(
     sim: Simulator, train: int, options: Records, observation: Observation
 ) -> None:
-    """Fill ``observation`` for the decision about an arriving train."""
+    """Fill ``observation`` for the decision about a train."""
     clear(observation)
-    rows = observation[:-_SCENE_SIZE].view(DISPATCH_ROW)
-    scene = observation[-_SCENE_SIZE:].view(SCENE)[0]
+    rows = observation[:-_SCENE_SIZE].view(DISPATCH_V1_ROW)
+    scene = observation[-_SCENE_SIZE:].view(SCENE_V1)[0]
     departure = next_departure(sim, train)
     for action, option in enumerate(options):
-        if option["is_legal"]:
+        if option["is_legal"] and action == STAND_ASIDE:
+            _write_standing_aside(sim, train, departure, rows[action])
+        elif option["is_legal"]:
             _write_row(sim, train, action, option, departure, rows[action])
 
     saving_if_followed = _waiting_saved(rows[FOLLOW])
@@ -70,6 +95,8 @@ def write_observation(
     leaving, column, _ = departure
     if leaving != NONE:
         _write_trouble_ahead(sim, leaving, column, scene)
+        _write_stretch(sim, leaving, column, scene)
+    _write_working(sim, train, scene)
     for index in range(len(observation)):
         observation[index] = max(-FEATURE_LIMIT, min(observation[index], FEATURE_LIMIT))
 
@@ -110,8 +137,50 @@ def _write_row(
         _write_run_on(sim, train, row)
     if action == TURN:
         _write_swap(sim, train, leaving, row)
+        dropped = _stops_between(sim, train, run["at"], run["end"])
+        dropped += _stops_between(sim, leaving, sim.state.runs[leaving]["start"], column)
+        row["missed_cost"] = _late_cost(sim, dropped * (MISSED_STOP - FREE_LATENESS))
     elif leaving == usual_train and run["at"] != run["end"]:
         row["on_board_loss"] = _compressed(run["load"] * seconds / 60)
+
+
+@kernel
+def _write_standing_aside(
+    sim: Simulator, train: int, departure: tuple[int, int, int], row: Any
+) -> None:
+    """Describe the departure that is given up, and the one that the vehicle could take up."""
+    run = sim.state.runs[train]
+    now = sim.state.clock[0]["now"]
+    row["legal"] = 1.0
+    row["stands_aside"] = 1.0
+
+    dropped, column, time = departure
+    end = sim.state.runs[dropped]["end"]
+    call = sim.plan.calls[dropped, column]
+    ahead, behind, _ = gaps_around(sim, dropped, column, time)
+    row["seconds"] = (time - call["leaves"]) / _TIME_UNIT
+    row["skipped_demand"] = _demand_between(call, sim.plan.calls[dropped, end])
+    row["left_ahead"] = ahead / _TIME_UNIT
+    row["left_behind"] = behind / _TIME_UNIT
+    stops = _stops_between(sim, dropped, column, end)
+    row["missed_cost"] = _late_cost(sim, stops * (MISSED_STOP - FREE_LATENESS))
+    row["next_lasting"], row["next_lasting_squared"], row["next_late_cost"] = _knock_on(
+        sim, dropped, column, 0, time - call["leaves"]
+    )
+    if dropped == train:
+        wait = min(behind, _MAX_SAVING_GAP * _TIME_UNIT)
+        row["on_board_loss"] = _compressed(run["load"] * wait / 60)
+
+    index = NONE
+    ready = 0
+    if run["at"] != run["start"]:
+        index, ready = find_take_up(sim, train, run["at"], now, now + _TAKE_UP_NOTICE)
+    row["has_no_vehicle"] = index == NONE
+    if index != NONE:
+        entry = sim.plan.link_entries[index]
+        _write_departure(sim, entry["train"], entry["column"], max(ready, entry["leaves"]), row)
+        late = max(ready - entry["leaves"], 0)
+        _write_duty(sim, entry["train"], entry["column"], late, lateness(sim, entry["train"]), row)
 
 
 @llvm_inline
@@ -189,19 +258,21 @@ def _write_duty(
     sim: Simulator, train: int, column: int, late: int, late_before: int, row: Any
 ) -> None:
     """Describe the duty that begins with the action's departure."""
-    length, slack, _, _ = duty_ahead(sim, train, column, late)
-    row["duty_hours"] = length / HOUR
-    row["duty_slack"] = slack / _TIME_UNIT
-    row["lasting"], row["lasting_squared"] = _knock_on(sim, train, column, late, late_before)
+    duty = duty_ahead(sim, train, column, late)
+    row["duty_hours"] = duty.length / HOUR
+    row["duty_slack"] = duty.slack / _TIME_UNIT
+    row["lasting"], row["lasting_squared"], row["late_cost"] = _knock_on(
+        sim, train, column, late, late_before
+    )
 
 
 @llvm_inline
 def _write_next_duty(sim: Simulator, train: int, column: int, row: Any) -> None:
     """Describe the duty that begins with the vehicle's next train. It reads ``next_late``."""
     late = int(row["next_late"] * _TIME_UNIT)
-    linear, squared = _knock_on(sim, train, column, late, lateness(sim, train))
-    row["next_lasting"] = linear
-    row["next_lasting_squared"] = squared
+    row["next_lasting"], row["next_lasting_squared"], row["next_late_cost"] = _knock_on(
+        sim, train, column, late, lateness(sim, train)
+    )
 
 
 @llvm_inline
@@ -212,7 +283,8 @@ def _write_scene(sim: Simulator, train: int, scene: Any) -> None:
     run = sim.state.runs[train]
     here = plan.calls[train, run["at"]]
     terminal = plan.calls[train, plan.trains[train]["last"]]
-    service_left = plan.links[here["link_in"]]["service_ends"] - now
+    link = here["link_out"] if here["link_in"] == NONE else here["link_in"]
+    service_left = plan.links[link]["service_ends"] - now
     scene["late"] = (now - here["arrives"]) / _TIME_UNIT
     scene["load"] = run["load"] / _PASSENGER_UNIT
     scene["ends_here"] = run["at"] == run["end"]
@@ -276,13 +348,68 @@ def _write_trouble_ahead(sim: Simulator, train: int, column: int, scene: Any) ->
 
 
 @llvm_inline
+def _write_stretch(sim: Simulator, train: int, column: int, scene: Any) -> None:
+    """Describe the stretch that a departure enters, up to where the train could next reverse."""
+    closed_ahead, closed_back = closures_in_stretch(sim, train, column)
+    scene["is_closed_ahead"] = closed_ahead != NONE
+    scene["is_closed_back"] = closed_back != NONE
+    scene["closed_for"] = max(closed_ahead, closed_back, 0) / _TIME_UNIT
+    departure = sim.plan.calls[train, column]
+    scene["tightness"] = sim.disruptions.safe_headway / max(departure["gap_behind"], 1)
+    sections = 0
+    while column != sim.state.runs[train]["end"]:
+        call = sim.plan.calls[train, column]
+        sections += 1
+        scene["trains_ahead"] += sim.state.links[call["link_out"]]["running"]
+        column = int(call["next_column"])
+        if sim.plan.calls[train, column]["may_reverse"]:
+            break
+    scene["trains_ahead"] /= sections
+    scene["stretch"] = (sim.plan.calls[train, column]["arrives"] - departure["leaves"]) / HOUR
+
+
+@llvm_inline
+def _write_working(sim: Simulator, train: int, scene: Any) -> None:
+    """Describe how the line is being worked: its closures, and the vehicles that stand aside."""
+    run = sim.state.runs[train]
+    here = sim.plan.calls[train, run["at"]]
+    scene["is_standing"] = run["phase"] == STANDING
+    scene["may_reverse"] = here["may_reverse"]
+    scene["fullness"] = run["load"] / sim.rules[0]["capacity"]
+    longest = 0
+    for link in range(len(sim.state.links)):
+        longest = max(longest, closed_for(sim, link))
+    scene["line_closed_for"] = longest / _TIME_UNIT
+    for vehicle in sim.state.vehicles:
+        if vehicle["aside_since"] != NONE:
+            scene["aside"] += 1 / _MAX_STOCK
+            site = sim.plan.calls[vehicle["train"], vehicle["column"]]["site"]
+            scene["aside_here"] += site == here["site"]
+
+
+@llvm_inline
 def _knock_on(
     sim: Simulator, train: int, column: int, late: int, late_before: int
-) -> tuple[float, float]:
-    """What a change in a train's lateness adds to the two costs of its duty, as features."""
-    _, _, linear, squared = duty_ahead(sim, train, column, late)
-    _, _, linear_before, squared_before = duty_ahead(sim, train, column, late_before)
-    return _compressed((linear - linear_before) / 60), _compressed((squared - squared_before) / 60)
+) -> tuple[float, float, float]:
+    """What a change in a train's lateness adds to the three costs of its duty, as features."""
+    duty = duty_ahead(sim, train, column, late)
+    before = duty_ahead(sim, train, column, late_before)
+    return (
+        _compressed((duty.linear_cost - before.linear_cost) / 60),
+        _compressed((duty.squared_cost - before.squared_cost) / 60),
+        _late_cost(sim, duty.late_seconds - before.late_seconds),
+    )
+
+
+@llvm_inline
+def _late_cost(sim: Simulator, seconds: int) -> float:
+    return _compressed(sim.rules[0]["late_price"] * seconds / 60)
+
+
+@llvm_inline
+def _stops_between(sim: Simulator, train: int, column: int, later_column: int) -> int:
+    calls = sim.plan.calls[train]
+    return int(calls[column]["stops_left"] - calls[later_column]["stops_left"])
 
 
 @llvm_inline

@@ -1,6 +1,6 @@
 """Passengers as a fluid: a queue at the start of each link, and a load on each train.
 
-A queue grows at the demand's rate, and a departing train takes all of it. The clock sums the
+A queue grows at the demand's rate, and a departing train takes all that fit. The clock sums the
 seconds that passengers wait, and those that they lose on board against the plan. This estimate is
 quick enough for every step and every rollout. A finished day's cost comes from the passengers'
 real journeys instead, in ``passengers.delay_cost``.
@@ -12,6 +12,8 @@ from metro_env.clock import HOUR
 from metro_env.jit.decorators import kernel, llvm_inline
 from metro_env.simulator.arrays import Simulator
 
+_MAX_EXTRA_DWELL = 60  # seconds, after which the doors are closed on any crowd
+
 
 @llvm_inline
 def board(sim: Simulator, run: Any, call: Any, now: int, extra_dwell: int) -> None:
@@ -20,8 +22,31 @@ def board(sim: Simulator, run: Any, call: Any, now: int, extra_dwell: int) -> No
     _update_queue(sim, call["link_out"], now)
     sim.state.clock[0]["seconds"] += run["load"] * extra_dwell
     if call["picks_up"]:
-        run["load"] += link_state["queue"]
-        link_state["queue"] = 0.0
+        boarders = min(link_state["queue"], max(sim.rules[0]["capacity"] - run["load"], 0.0))
+        run["load"] += boarders
+        link_state["queue"] -= boarders
+
+
+@llvm_inline
+def extra_boarding_time(sim: Simulator, run: Any, call: Any, now: int) -> int:
+    """The seconds that an arriving train's dwell grows by, for more boarders than on a calm day."""
+    rules = sim.rules[0]
+    if not (rules["has_conditions"] and call["picks_up"]):
+        return 0
+    boarders = min(queue_length(sim, call["link_out"], now), rules["capacity"] - run["load"])
+    if rules["is_calm_day"]:
+        call["usual_boarders"] = boarders
+    extra_seconds = rules["seconds_per_boarder"] * (boarders - call["usual_boarders"])
+    return int(min(max(extra_seconds, 0), _MAX_EXTRA_DWELL))
+
+
+@llvm_inline
+def put_off(sim: Simulator, run: Any, call: Any, now: int) -> None:
+    """Empty a standing train into the queue for its next link."""
+    _update_queue(sim, call["link_out"], now)
+    sim.state.clock[0]["seconds"] += run["load"] * (now - run["since"])
+    sim.state.links[call["link_out"]]["queue"] += run["load"]
+    run["load"] = 0.0
 
 
 @llvm_inline

@@ -4,24 +4,66 @@
 the trains that one vehicle will run, one after another.
 """
 
+from typing import Any, NamedTuple
+
 from metro_env.clock import HOUR
 from metro_env.jit.decorators import kernel, llvm_inline
+from metro_env.model.simulated_day import FREE_LATENESS
 from metro_env.simulator.arrays import (
     AWAITING_DEPOT,
     AWAITING_TRAIN,
     ENDED,
     FAR_FUTURE,
+    LONG_AGO,
+    MAX_TAKE_UP_LATENESS,
     NONE,
     RUNNING,
     STANDING,
     Simulator,
 )
-from metro_env.simulator.vehicles import REPLACEMENT_TIMEOUT, min_turnaround
+from metro_env.simulator.vehicles import REPLACEMENT_TIMEOUT, min_turnaround, timed_departure
 
-_MAX_PREVIOUS_TRAINS = 2  # through which lateness is traced back
+# Lateness is traced back through so many previous trains: without conditions, and with them.
+_MAX_PREVIOUS_TRAINS = 2, 8
 _MAX_PENDING_ENTRIES = 40  # that are looked at on a link
+_UNCOVERED_LATENESS = 1800  # stands for a train that is not expected at all
 _DUTY_HORIZON = 2 * HOUR
 _MAX_DUTY_GAP = 900  # a longer planned gap weighs no more in a duty's cost
+
+
+class Duty(NamedTuple):
+    """The next hours of a duty, and what a lateness at its beginning costs in them.
+
+    With ``d`` a train's demand and ``x`` the lateness that the slack has not absorbed by then, the
+    two costs are the sums over its trains of ``d * x * planned gap`` and of ``d * x * x``.
+    """
+
+    length: int
+    slack: int
+    linear_cost: float
+    squared_cost: float
+    late_seconds: int  # that would be charged at its stops
+
+
+@llvm_inline
+def dwell_ends(sim: Simulator, call: Any, now: int) -> int:
+    """When a usual dwell ends. A late train makes up time, as far as the least dwell allows."""
+    least = int(now + call["min_dwell"])
+    if not sim.rules[0]["has_conditions"]:
+        return least
+    return max(least, int(min(call["leaves"], now + call["leaves"] - call["arrives"])))
+
+
+@llvm_inline
+def usual_departure(sim: Simulator, call: Any, now: int) -> int:
+    """When a train that arrives now will leave, if nothing delays it."""
+    return max(dwell_ends(sim, call, now), timed_departure(sim, call))
+
+
+@llvm_inline
+def is_uncovered(sim: Simulator, run: Any) -> bool:
+    """Whether a train will run only if a vehicle that stands aside takes it up."""
+    return bool(run["phase"] == AWAITING_DEPOT and sim.state.clock[0]["now"] > run["pull_out_by"])
 
 
 @llvm_inline
@@ -32,14 +74,17 @@ def lateness(sim: Simulator, train: int) -> int:
     """
     runs = sim.state.runs
     calls = sim.plan.calls
+    has_conditions = sim.rules[0]["has_conditions"]
+    may_be_early = has_conditions and runs[train]["phase"] >= STANDING
     slack = 0
-    for _ in range(_MAX_PREVIOUS_TRAINS):
-        if runs[train]["phase"] == AWAITING_TRAIN:
-            previous = runs[train]["previous_train"]
-            arrives = calls[previous, runs[previous]["end"]]["arrives"]
-            leaves = calls[train, runs[train]["start"]]["leaves"]
-            slack += leaves - arrives - min_turnaround(sim, previous, train)
-            train = previous
+    for _ in range(_MAX_PREVIOUS_TRAINS[int(has_conditions)]):
+        if runs[train]["phase"] != AWAITING_TRAIN:
+            break
+        previous = runs[train]["previous_train"]
+        arrives = calls[previous, runs[previous]["end"]]["arrives"]
+        leaves = calls[train, runs[train]["start"]]["leaves"]
+        slack += leaves - arrives - min_turnaround(sim, previous, train)
+        train = previous
 
     run = runs[train]
     now = sim.state.clock[0]["now"]
@@ -49,6 +94,8 @@ def lateness(sim: Simulator, train: int) -> int:
         late = max(left_late, now - calls[train, run["at"]]["arrives"])
     elif run["phase"] == STANDING:
         late = max(run["expected_ready"], now) - calls[train, run["at"]]["leaves"]
+    elif is_uncovered(sim, run):
+        late = _UNCOVERED_LATENESS
     elif run["phase"] == AWAITING_DEPOT:
         call = calls[train, run["start"]]
         site = sim.plan.sites[call["site"]]
@@ -56,7 +103,7 @@ def lateness(sim: Simulator, train: int) -> int:
         has_no_stock = site["depot"] == NONE or not sim.state.depots[site["depot"]]["vehicles"]
         if has_no_stock and (run["is_extra"] or late > 0):
             late = max(late, 0) + REPLACEMENT_TIMEOUT
-    return max(late - slack, 0)
+    return max(late - slack, LONG_AGO if may_be_early else 0)
 
 
 @kernel
@@ -81,8 +128,9 @@ def gaps_around(sim: Simulator, train: int, column: int, time: int) -> tuple[int
         direction = sim.plan.trains[other]["direction"]
         starts_by_here = (other_column - run["start"]) * direction >= 0
         will_run = starts_by_here and (run["end"] - other_column) * direction > 0
+        will_run = will_run and not is_uncovered(sim, run)
         is_same = other == train and other_column == column  # on a circle it may come round again
-        if not is_same and will_run and not _is_past(sim, other, other_column):
+        if not is_same and will_run and not is_past(sim, other, other_column):
             leaves = max(entry["leaves"] + lateness(sim, other), now)
             if leaves < time:
                 ahead = max(ahead, leaves)
@@ -102,7 +150,7 @@ def pending_entries(sim: Simulator, link: int) -> tuple[int, int]:
     end = sim.plan.links[link]["entries_end"]
     while link_state["first_pending_entry"] < end:
         entry = sim.plan.link_entries[link_state["first_pending_entry"]]
-        if not _is_past(sim, entry["train"], entry["column"]):
+        if not is_past(sim, entry["train"], entry["column"]):
             break
         link_state["first_pending_entry"] += 1
     begin = int(link_state["first_pending_entry"])
@@ -110,21 +158,20 @@ def pending_entries(sim: Simulator, link: int) -> tuple[int, int]:
 
 
 @llvm_inline
-def _is_past(sim: Simulator, train: int, column: int) -> bool:
+def is_past(sim: Simulator, train: int, column: int) -> bool:
     """Whether a train is beyond a column, has ended or is cancelled."""
     run = sim.state.runs[train]
+    if is_uncovered(sim, run):
+        is_behind = (run["start"] - column) * sim.plan.trains[train]["direction"] > 0
+        late = sim.state.clock[0]["now"] - sim.plan.calls[train, column]["leaves"]
+        return bool(is_behind or late > MAX_TAKE_UP_LATENESS)
     is_beyond = (run["at"] - column) * sim.plan.trains[train]["direction"] > 0
     return bool(run["phase"] >= ENDED or (run["phase"] >= STANDING and is_beyond))
 
 
 @llvm_inline
-def duty_ahead(sim: Simulator, train: int, column: int, late: int) -> tuple[int, int, float, float]:
-    """Follow a vehicle's duty for two hours, if it leaves ``column`` so many seconds late.
-
-    Returns the duty's length, its slack, and two measures of what the lateness costs. With ``d`` a
-    train's demand and ``x`` the lateness that the slack has not absorbed by then, those are the
-    sums over its trains of ``d * x * planned gap`` and of ``d * x * x``.
-    """
+def duty_ahead(sim: Simulator, train: int, column: int, late: int) -> Duty:
+    """Follow a vehicle's duty for two hours, if it leaves ``column`` so many seconds late."""
     runs = sim.state.runs
     calls = sim.plan.calls
     begins = calls[train, column]["leaves"]
@@ -132,6 +179,7 @@ def duty_ahead(sim: Simulator, train: int, column: int, late: int) -> tuple[int,
     slack = 0
     linear_cost = 0.0
     squared_cost = 0.0
+    late_seconds = 0
     while length < _DUTY_HORIZON:
         departure = calls[train, column]
         arrival = calls[train, runs[train]["end"]]
@@ -139,6 +187,8 @@ def duty_ahead(sim: Simulator, train: int, column: int, late: int) -> tuple[int,
         still_late = max(late - slack, 0)
         linear_cost += demand * still_late * min(departure["gap_ahead"], _MAX_DUTY_GAP)
         squared_cost += demand * still_late * still_late
+        stops = departure["stops_left"] - arrival["stops_left"]
+        late_seconds += stops * max(still_late - FREE_LATENESS, 0)
         length = arrival["arrives"] - begins
 
         next_train = runs[train]["next_train"]
@@ -150,4 +200,4 @@ def duty_ahead(sim: Simulator, train: int, column: int, late: int) -> tuple[int,
             break
         slack += leaves - arrival["arrives"] - min_turnaround(sim, train, next_train)
         train = next_train
-    return length, slack, linear_cost, squared_cost
+    return Duty(length, slack, linear_cost, squared_cost, late_seconds)

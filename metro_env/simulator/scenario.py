@@ -1,16 +1,19 @@
 """The way into the simulator and out of it: from a plan to episodes, and from those to days."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from metro_env.arrays import FloatArray
 from metro_env.clock import HOUR
 from metro_env.errors import InvalidPlanError
 from metro_env.generator import generate_demand
 from metro_env.io.incident_file import require_known
+from metro_env.model.conditions import Conditions
 from metro_env.model.demand import Demand
 from metro_env.model.incidents import Incidents
 from metro_env.model.journeys import STRANDED_MINUTES
@@ -21,33 +24,36 @@ from metro_env.model.simulated_day import (
     WRONG_DEPOT_PRICE,
     Day,
     Order,
+    StoodAside,
+    TakenUp,
     spare_name,
 )
-from metro_env.model.timetable import OUTSIDE_SPAN
-from metro_env.passengers.simulated_day_delays import DayScorer
+from metro_env.model.timetable import OUTSIDE_SPAN, Timetable
+from metro_env.passengers.simulated_day_delays import Crowding, DayScorer
 from metro_env.planning.vehicle_assignment import assign_vehicles, vehicle_days
+from metro_env.runtime.features import DISPATCH_V1, ObservationLayout
 from metro_env.simulator.arrays import (
     ARRIVAL,
-    CANCELLED,
     DEPARTURE,
     NONE,
     OPTION,
     ORDER,
+    RESTRICTION,
+    STARTED_BY,
+    STOOD_ASIDE,
+    TAKEN_UP,
     TIME_BIN,
     DayEpisode,
-    Disruptions,
     Simulator,
-    SimulatorState,
 )
-from metro_env.simulator.compile import (
-    compile_incidents,
-    compile_plan,
-    initial_state,
-    link_sections,
-)
+from metro_env.simulator.compile import compile_plan, link_numbers, link_sections
+from metro_env.simulator.compile_day import compile_incidents, compile_rules, initial_state
+from metro_env.simulator.rollout import GUESSES_PER_LINK
 from metro_env.simulator.step import follow_plan, start_day
 
 _OVERTIME = 2 * HOUR  # the calm day's minutes go on so long after the last train, for late days
+# One as the train arrives, and then one for each two minutes in which a vehicle may take it up.
+_MAX_ORDERS_AT_A_CALL = 8
 
 
 class Scenario:
@@ -76,104 +82,150 @@ class Scenario:
             night_depots.append(self._depots.index(str(plan.holds[own[-1]].to_depot)))
         self._planned_night_stock = np.bincount(night_depots, minlength=len(self._depots))
 
-        self._sections = link_sections(plan)
+        self._links = link_numbers(link_sections(plan))
         self._compiled_plan = compile_plan(plan, demand, self._vehicles)
-        self._no_disruptions = compile_incidents(plan, self._sections, Incidents())
         self._scorer = DayScorer(plan, demand)
-
-        # Rewards are measured against the calm day, so run that once.
-        last_bin = (plan.timetable.arrivals.max() + _OVERTIME) // TIME_BIN
-        self._calm_minutes = np.zeros(last_bin + 1)
-        follow_plan(self.new_episode(Incidents()), self._calm_minutes)
+        self._calm_minutes: dict[bool, FloatArray] = {}  # by whether the day has conditions
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Scenario":
         return self  # episodes never change it, so copies of an environment can share it
 
-    def new_episode(self, incidents: Incidents) -> DayEpisode:
-        """Start a day with these incidents.
+    def new_episode(self, incidents: Incidents, layout: ObservationLayout) -> DayEpisode:
+        """Start a day with these incidents, for a dispatcher that has this layout's orders.
 
         Raises ``InputError`` if one of them names what the line does not have.
         """
         require_known(incidents, self.plan.line)
-        spare_depots = list(range(len(self._depots))) * incidents.spares
-        episode = self._episode(
-            compile_incidents(self.plan, self._sections, incidents),
-            initial_state(self.plan, self._compiled_plan, self._home_depots + spare_depots),
-            np.full((*self._compiled_plan.calls.shape, 2), OUTSIDE_SPAN, np.int32),
-        )
-        start_day(episode.sim)
-        return episode
+        calm_minutes = self._calm_day(incidents.conditions)
+        return self._episode(self._simulator(incidents), layout.actions, calm_minutes)
 
-    def new_rollout_state(self, episode: DayEpisode) -> DayEpisode:
-        """Make a second episode, in which rollouts can imagine the rest of this one's day.
+    def new_rollout_state(self, episode: DayEpisode, incidents: Incidents) -> DayEpisode:
+        """Make a second episode, in which the rest of this one's day can be imagined.
 
-        It has none of the disruptions, only room for a guess at each restriction.
+        It has none of the disruptions, only room for a guess at each link's restrictions.
         """
-        real = episode.sim
-        disruptions = self._no_disruptions._replace(
-            restrictions=np.zeros_like(real.disruptions.restrictions),
-            restrictions_begin=real.disruptions.restrictions_begin,
-            safe_headway=real.disruptions.safe_headway,
+        sim = self._simulator(incidents.without_trouble())
+        guesses = sim.disruptions._replace(
+            restrictions=np.zeros(GUESSES_PER_LINK * len(self._links), RESTRICTION),
+            restrictions_begin=GUESSES_PER_LINK * np.arange(len(self._links) + 1),
         )
-        return self._episode(
-            disruptions, SimulatorState(*map(np.copy, real.state)), real.actual_times
-        )
+        sim = sim._replace(disruptions=guesses)
+        return self._episode(sim, len(episode.options), episode.calm_minutes)
 
     def day_of(self, episode: DayEpisode, incidents: Incidents) -> Day:
         """Read a finished episode as a ``Day``, and cost it by its passengers' journeys."""
-        state = episode.sim.state
-        arrivals = episode.sim.actual_times[:, :, ARRIVAL].astype(np.int64)
-        departures = episode.sim.actual_times[:, :, DEPARTURE].astype(np.int64)
+        day = self._unscored_day(episode, incidents)
         began = time.perf_counter()
-        added_minutes, stranded = self._scorer.added_and_stranded(arrivals, departures)
+        added_minutes, stranded = self._scorer.added_and_stranded(day)
+        crowding = self._scorer.added_crowding(day) if incidents.conditions else Crowding()
         self.scoring_seconds += time.perf_counter() - began
 
-        surplus = state.depots["vehicles"] - self._planned_night_stock - incidents.spares
-        in_wrong_depot = int(np.maximum(surplus, 0).sum())
-        spares_used = int(state.clock["spares"][0])
+        stranded += max(crowding.crowded_out, 0)
         cost = (
             added_minutes
             + STRANDED_MINUTES * stranded
-            + SPARE_PRICE * spares_used
-            + WRONG_DEPOT_PRICE * in_wrong_depot
+            + SPARE_PRICE * day.spares_used
+            + WRONG_DEPOT_PRICE * day.in_wrong_depot
         )
-        has_run = state.runs["phase"] != CANCELLED
+        if incidents.conditions:
+            cost += crowding.crowding_minutes
+            cost += incidents.conditions.late_price * day.late_minutes
+            cost += incidents.conditions.order_price * len(day.orders)
+        return replace(
+            day,
+            added_minutes=added_minutes,
+            stranded=stranded,
+            cost=cost,
+            left_behind=crowding.left_behind,
+            crowding_minutes=crowding.crowding_minutes,
+        )
+
+    def _unscored_day(self, episode: DayEpisode, incidents: Incidents) -> Day:
+        state = episode.sim.state
+        actual = episode.sim.actual_times
+        ran = Timetable(
+            self.plan.timetable.ids,
+            self.plan.timetable.down,
+            actual[:, :, ARRIVAL].astype(np.int64),
+            actual[:, :, DEPARTURE].astype(np.int64),
+        )
+        has_run = state.runs["has_run"]
+        starts = np.where(has_run, ran.first, self.plan.starts)
+        names = self._vehicle_names(incidents.spares)
+        first_vehicles = actual[np.arange(len(starts)), starts, STARTED_BY].tolist()
+        surplus = state.depots["vehicles"] - self._planned_night_stock - incidents.spares
+        left_aside = np.count_nonzero(state.vehicles["aside_since"] != NONE)
         orders = episode.orders[: state.clock["orders"][0]].tolist()
         return Day(
             plan=self.plan,
             incidents=incidents,
-            arrivals=arrivals,
-            departures=departures,
-            starts=np.where(has_run, state.runs["start"], self.plan.starts),
-            ends=np.where(has_run, state.runs["end"], self.plan.ends),
-            vehicles=self._vehicle_names(state.runs["vehicle"].tolist(), incidents.spares),
+            arrivals=ran.arrivals,
+            departures=ran.departures,
+            starts=starts,
+            ends=np.where(has_run, ran.last, self.plan.ends),
+            vehicles=tuple(None if number == NONE else names[number] for number in first_vehicles),
             pulled_out=state.runs["pulled_out"].copy(),
             orders=tuple(Order(when, ACTIONS[action], *rest) for when, action, *rest in orders),
-            spares_used=spares_used,
-            in_wrong_depot=in_wrong_depot,
-            added_minutes=added_minutes,
-            stranded=stranded,
-            cost=cost,
+            spares_used=int(state.clock["spares"][0]),
+            in_wrong_depot=int(np.maximum(surplus, 0).sum() + left_aside),
+            added_minutes=0.0,
+            stranded=0.0,
+            cost=0.0,
+            stood_aside=tuple(StoodAside(*each) for each in _marks(actual[:, :, STOOD_ASIDE])),
+            taken_up=tuple(
+                TakenUp(train, column, names[number])
+                for train, column, number in _marks(actual[:, :, TAKEN_UP])
+            ),
         )
 
-    def _vehicle_names(self, numbers: list[int], spares: int) -> tuple[str | None, ...]:
-        """Name vehicles. The plan's come first, and then the spares, one of each depot in turn."""
+    def _vehicle_names(self, spares: int) -> list[str]:
+        """The plan's vehicles come first, and then the spares, one of each depot in turn."""
         names = list(self._vehicles)
         for spare in range(1, spares + 1):
             names += [spare_name(depot, spare) for depot in self._depots]
-        return tuple(None if number == NONE else names[number] for number in numbers)
+        return names
 
-    def _episode(
-        self, disruptions: Disruptions, state: SimulatorState, actual_times: NDArray[np.int32]
-    ) -> DayEpisode:
-        max_orders = np.count_nonzero(self._compiled_plan.calls["is_decision_point"])
-        return DayEpisode(
-            sim=Simulator(self._compiled_plan, disruptions, state, actual_times),
-            options=np.zeros(len(ACTIONS), OPTION),
-            orders=np.zeros(max_orders, ORDER),
-            asked=np.full(1, NONE),
-            calm_minutes=self._calm_minutes,
+    def _calm_day(self, conditions: Conditions | None) -> FloatArray:
+        """The calm day's minutes, which rewards are measured against. It is run only once."""
+        has_conditions = conditions is not None
+        if has_conditions not in self._calm_minutes:
+            last_bin = (self.plan.timetable.arrivals.max() + _OVERTIME) // TIME_BIN
+            minutes = np.zeros(last_bin + 1)
+            sim = self._simulator(Incidents(conditions=conditions))
+            sim.rules["is_calm_day"] = True
+            follow_plan(self._episode(sim, len(ACTIONS), minutes), minutes)
+            self._calm_minutes[has_conditions] = minutes
+        return self._calm_minutes[has_conditions]
+
+    def _simulator(self, incidents: Incidents) -> Simulator:
+        plan, compiled = self.plan, self._compiled_plan
+        spare_depots = list(range(len(self._depots))) * incidents.spares
+        sim = Simulator(
+            compiled,
+            compile_rules(plan, compiled, incidents.conditions),
+            compile_incidents(plan, compiled, self._links, incidents),
+            initial_state(plan, compiled, self._home_depots + spare_depots),
+            np.full((*compiled.calls.shape, STOOD_ASIDE + 1), OUTSIDE_SPAN, np.int32),
         )
+        start_day(sim)
+        return sim
+
+    def _episode(self, sim: Simulator, actions: int, calm_minutes: FloatArray) -> DayEpisode:
+        decision_points = np.count_nonzero(self._compiled_plan.calls["is_decision_point"])
+        return DayEpisode(
+            sim=sim,
+            options=np.zeros(actions, OPTION),
+            features=np.zeros(DISPATCH_V1.size, np.float32),
+            orders=np.zeros(_MAX_ORDERS_AT_A_CALL * (decision_points + self.plan.trains), ORDER),
+            asked=np.full(1, NONE),
+            calm_minutes=calm_minutes,
+        )
+
+
+def _marks(values: NDArray[np.int32]) -> Iterator[tuple[int, int, int]]:
+    """The train, the column and the value of each cell that has one."""
+    trains, columns = np.nonzero(values != NONE)
+    return zip(trains.tolist(), columns.tolist(), values[trains, columns].tolist(), strict=True)
 
 
 class BadDay(NamedTuple):

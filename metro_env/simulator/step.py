@@ -6,7 +6,6 @@ import numpy as np
 
 from metro_env.arrays import FloatArray, IntArray, Records
 from metro_env.jit.decorators import entry, entry_for_threads, llvm_inline, numba_inline
-from metro_env.model.simulated_day import SPARE_PRICE
 from metro_env.runtime.batch import BEGIN, SKIP, clear
 from metro_env.runtime.features import Observation
 from metro_env.simulator.action_mask import fill_options
@@ -22,8 +21,9 @@ from metro_env.simulator.arrays import (
 )
 from metro_env.simulator.controllers.compiled import CompiledPolicy, select_action
 from metro_env.simulator.movement import advance
-from metro_env.simulator.observation import write_observation
+from metro_env.simulator.observation import show, write_observation
 from metro_env.simulator.passenger_queues import passenger_minutes
+from metro_env.simulator.running_cost import prices_so_far
 from metro_env.simulator.vehicles import PLANNED_PULL_OUT_TIMEOUT, request_vehicle
 
 
@@ -52,8 +52,9 @@ def step_days(
         is_legal = 0 <= action < len(episode.options) and episode.options[action]["is_legal"]
         report["illegal"] = action != BEGIN and not is_legal
         if action != BEGIN and episode.asked[0] != NONE:
-            _give_order(episode, action if is_legal else FOLLOW)
-        _advance_to_decision(episode, np.int64(FAR_FUTURE), observations[slot])
+            give_order(episode, action if is_legal else FOLLOW)
+        advance_to_decision(episode, np.int64(FAR_FUTURE))
+        show(episode.features, observations[slot])
         report["done"] = episode.asked[0] == NONE
         report["cumulative_cost"] = _cumulative_cost(episode)
         report["actions"] = 0
@@ -71,34 +72,42 @@ def follow_plan(episode: DayEpisode, minutes: FloatArray) -> None:
     for index in range(len(minutes) + 1):
         is_bin = index < len(minutes)
         until = index * TIME_BIN if is_bin else FAR_FUTURE
-        train = advance(sim, until)
-        while train != NONE:
-            sim.state.runs[train]["is_decided"] = True
-            train = advance(sim, until)
+        follow_until(sim, until)
         if is_bin:
             minutes[index] = passenger_minutes(sim, until)
 
 
-@entry
-def finish_day(episode: DayEpisode, policy: CompiledPolicy) -> None:
-    """Run an episode to its end under a policy."""
-    run_until(episode, policy, np.int64(FAR_FUTURE))
+@numba_inline
+def follow_until(sim: Simulator, until: Any) -> None:
+    """Give no order before ``until``."""
+    while True:
+        train = advance(sim, until)
+        if train == NONE:
+            break
+        sim.state.runs[train]["is_decided"] = True
+
+
+@entry_for_threads
+def dispatch_until(episode: DayEpisode, policy: CompiledPolicy, until: int) -> None:
+    """Call ``run_until`` from Python."""
+    run_until(episode, policy, until)
 
 
 @numba_inline
 def run_until(episode: DayEpisode, policy: CompiledPolicy, until: Any) -> None:
     """Let a policy make every decision before ``until``."""
     while True:  # with the call as its condition, Python would write the call twice
-        if not _advance_to_decision(episode, until, policy.observation):
+        if not advance_to_decision(episode, until):
             break
-        _give_order(episode, select_action(policy, episode.options))
+        give_order(episode, select_action(policy, episode))
 
 
 @numba_inline
-def _advance_to_decision(episode: DayEpisode, until: Any, observation: Observation) -> bool:
+def advance_to_decision(episode: DayEpisode, until: Any) -> bool:
     """Run on to the next real choice and observe it. Returns whether one came before ``until``."""
     sim = episode.sim
     options = episode.options
+    observation = episode.features
     train = advance(sim, until)
     while train != NONE and not fill_options(sim, train, options):
         sim.state.runs[train]["is_decided"] = True
@@ -117,13 +126,13 @@ def _advance_to_decision(episode: DayEpisode, until: Any, observation: Observati
 
 
 @numba_inline
-def _give_order(episode: DayEpisode, action: int) -> None:
+def give_order(episode: DayEpisode, action: int) -> None:
     """Carry out an action at the present decision, and log it unless it is ``FOLLOW``."""
     train = episode.asked[0]
     if action != FOLLOW:
         clock = episode.sim.state.clock[0]
         option = episode.options[action]
-        order = episode.orders[clock["orders"]]
+        order = episode.orders[min(clock["orders"], len(episode.orders) - 1)]
         order["time"] = clock["now"]
         order["action"] = action
         order["train"] = train
@@ -136,7 +145,7 @@ def _give_order(episode: DayEpisode, action: int) -> None:
 
 @llvm_inline
 def _cumulative_cost(episode: DayEpisode) -> float:
-    """The passenger minutes so far beyond the calm day's at this time, and the spares' price."""
+    """The passenger minutes so far beyond the calm day's at this time, and the prices."""
     clock = episode.sim.state.clock[0]
     calm = episode.calm_minutes
     time = min(clock["now"], (len(calm) - 1) * TIME_BIN - 1)
@@ -144,4 +153,4 @@ def _cumulative_cost(episode: DayEpisode) -> float:
     fraction = time % TIME_BIN / TIME_BIN
     calm_so_far = calm[index] + fraction * (calm[index + 1] - calm[index])
     added_minutes = passenger_minutes(episode.sim, clock["now"]) - calm_so_far
-    return float(added_minutes + SPARE_PRICE * clock["spares"])
+    return float(added_minutes + prices_so_far(episode.sim, clock["now"]))

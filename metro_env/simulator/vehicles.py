@@ -2,26 +2,43 @@
 
 A train gets its vehicle from its previous train, or else asks a depot for one, and is cancelled if
 none comes in time. When it ends, the vehicle goes to its next train, or else pulls in.
+``standing_aside`` has what else may become of it on a day with conditions.
 """
 
 from typing import Any
 
 from metro_env.jit.decorators import kernel, llvm_inline
 from metro_env.simulator.arrays import (
+    ARRIVAL,
     AWAITING_DEPOT,
     AWAITING_TRAIN,
     CANCELLED,
+    DEPARTURE,
+    ENDED,
     FAR_FUTURE,
+    INWARD,
     LONG_AGO,
+    MAX_TAKE_UP_LATENESS,
     NONE,
+    OUTWARD,
+    RUNNING,
     STANDING,
+    STOOD_ASIDE,
     Simulator,
 )
+from metro_env.simulator.closures import (
+    closed_for,
+    is_way_closed,
+    wait_on_the_way,
+)
 from metro_env.simulator.event_queue import schedule
+from metro_env.simulator.running_cost import settle_stops
 
-# The seconds that a train waits for a vehicle from a depot, before it is cancelled.
+# The seconds that a train waits for a vehicle from a depot.
 PLANNED_PULL_OUT_TIMEOUT = 3600
 REPLACEMENT_TIMEOUT = 900  # for a train that has lost its vehicle
+RETRY = 120  # seconds, after which a train that is held up is looked at again
+_LAST_TRAINS = 1800  # in so many last seconds of a link's service, no train leaves early
 
 
 @kernel
@@ -42,8 +59,37 @@ def request_vehicle(sim: Simulator, train: int, is_extra: bool, timeout: int) ->
     run["is_extra"] = is_extra
     run["since"] = now if now else LONG_AGO  # the plan's own pull-outs may set out before midnight
     run["ready"] = leaves
-    run["cancel_at"] = max(leaves, now) + timeout
+    run["pull_out_by"] = max(leaves, now) + timeout
+    run["cancel_at"] = run["pull_out_by"]
+    if sim.rules[0]["has_conditions"]:
+        run["cancel_at"] = max(run["pull_out_by"], last_chance(sim, train))
     schedule(sim.state, train, max(now, leaves - site["access"]))
+
+
+@kernel
+def leave_without_vehicle(sim: Simulator, train: int, is_extra: bool) -> None:
+    """Go on with a duty whose vehicle has dropped it. A depot helps only if it can do so in time."""
+    request_vehicle(sim, train, is_extra, REPLACEMENT_TIMEOUT)
+    if sim.rules[0]["has_conditions"]:
+        run = sim.state.runs[train]
+        call = sim.plan.calls[train, run["start"]]
+        access = sim.plan.sites[call["site"]]["access"]
+        run["pull_out_by"] = call["leaves"] + MAX_TAKE_UP_LATENESS - access
+        run["cancel_at"] = last_chance(sim, train)
+
+
+@llvm_inline
+def last_chance(sim: Simulator, train: int) -> int:
+    """The last time at which a vehicle that stands aside could be expected to take up a train."""
+    run = sim.state.runs[train]
+    column = run["start"]
+    leaves = sim.plan.calls[train, column]["leaves"]
+    while column != run["end"]:
+        call = sim.plan.calls[train, column]
+        if call["is_decision_point"]:
+            leaves = call["leaves"]
+        column = call["next_column"]
+    return int(leaves + MAX_TAKE_UP_LATENESS)
 
 
 @kernel
@@ -51,40 +97,76 @@ def try_pull_out(sim: Simulator, train: int, now: int) -> None:
     """Give a train a vehicle from its depot, or else let it wait, or cancel it once time is up."""
     state = sim.state
     run = state.runs[train]
-    site = sim.plan.sites[sim.plan.calls[train, run["start"]]["site"]]
-    depot = site["depot"]
-    has_depot = depot != NONE and run["start"] == sim.plan.trains[train]["first"]
+    call = sim.plan.calls[train, run["start"]]
+    depot = sim.plan.sites[call["site"]]["depot"]
+    is_at_depot = depot != NONE and run["start"] == sim.plan.trains[train]["first"]
+    may_pull_out = is_at_depot and now <= run["pull_out_by"]
 
-    # The plan's own vehicle if it is ready, or else the first that is.
+    chosen = NONE
+    retry = FAR_FUTURE
+    if may_pull_out and _is_cut_off(sim, depot, call):
+        retry = now + RETRY
+    elif may_pull_out:
+        chosen, retry = _choose_vehicle(sim, train, depot, now)
+
+    if chosen != NONE:
+        _pull_out(sim, train, chosen, now)
+    elif now >= run["cancel_at"]:
+        run["phase"] = ENDED if run["has_run"] else CANCELLED
+        settle_stops(sim, train, NONE, now)
+        schedule(state, train, FAR_FUTURE)
+        if run["next_train"] != NONE:
+            leave_without_vehicle(sim, run["next_train"], run["is_extra"])
+    else:
+        if may_pull_out:
+            run["is_blocked"] = True
+            state.depots[depot]["is_awaited"] = True
+        schedule(state, train, min(retry, run["cancel_at"]))
+
+
+@llvm_inline
+def _is_cut_off(sim: Simulator, depot: int, call: Any) -> bool:
+    """Whether a closure lies on the way from a depot to a train's start, or straight after it."""
+    if not sim.rules[0]["has_conditions"]:
+        return False
+    is_closed = closed_for(sim, call["link_out"]) >= sim.plan.sites[call["site"]]["access"]
+    return bool(is_closed or is_way_closed(sim, depot, call["site"], OUTWARD))
+
+
+@llvm_inline
+def _choose_vehicle(sim: Simulator, train: int, depot: int, now: int) -> tuple[int, int]:
+    """The plan's own vehicle if it is ready, or else the first that is; and when one first is."""
     planned = sim.plan.trains[train]["vehicle"]
     chosen = NONE
     soonest_ready = FAR_FUTURE
-    if has_depot:
-        for number in range(len(state.vehicles)):
-            vehicle = state.vehicles[number]
-            if vehicle["depot"] == depot:
-                soonest_ready = min(soonest_ready, vehicle["ready"])
-                if vehicle["ready"] <= now and (chosen == NONE or number == planned):
-                    chosen = number
+    for number in range(len(sim.state.vehicles)):
+        vehicle = sim.state.vehicles[number]
+        if vehicle["depot"] == depot:
+            soonest_ready = min(soonest_ready, vehicle["ready"])
+            if vehicle["ready"] <= now and (chosen == NONE or number == planned):
+                chosen = number
+    return chosen, soonest_ready
 
-    if chosen != NONE:
-        state.vehicles[chosen]["depot"] = NONE
-        state.depots[depot]["vehicles"] -= 1
-        if run["is_extra"]:
-            state.clock[0]["spares"] += 1
-        run["pulled_out"] = True
-        leaves_depot = max(state.vehicles[chosen]["ready"], run["since"])
-        _assign_vehicle(sim, train, chosen, leaves_depot + site["access"])
-    elif now >= run["cancel_at"]:
-        run["phase"] = CANCELLED
-        schedule(state, train, FAR_FUTURE)
-        if run["next_train"] != NONE:
-            request_vehicle(sim, run["next_train"], run["is_extra"], REPLACEMENT_TIMEOUT)
-    else:
-        if has_depot:
-            run["is_blocked"] = True
-            state.depots[depot]["is_awaited"] = True
-        schedule(state, train, min(soonest_ready, run["cancel_at"]))
+
+@llvm_inline
+def _pull_out(sim: Simulator, train: int, number: int, now: int) -> None:
+    state = sim.state
+    run = state.runs[train]
+    vehicle = state.vehicles[number]
+    call = sim.plan.calls[train, run["start"]]
+    depot = vehicle["depot"]
+    access = sim.plan.sites[call["site"]]["access"]
+    vehicle["depot"] = NONE
+    state.depots[depot]["vehicles"] -= 1
+    if run["is_extra"]:
+        state.clock[0]["spares"] += 1
+    run["pulled_out"] = True
+    sets_out = max(vehicle["ready"], run["since"])
+    wait = 0
+    if sim.rules[0]["has_conditions"]:
+        sets_out = now if now else max(sets_out, call["leaves"] - access)
+        wait = wait_on_the_way(sim, depot, call["site"], OUTWARD, sets_out)
+    assign_vehicle(sim, train, number, sets_out + access, wait)
 
 
 @kernel
@@ -94,7 +176,8 @@ def release_vehicle(sim: Simulator, train: int, now: int) -> None:
     run = state.runs[train]
     next_train = run["next_train"]
     call = sim.plan.calls[train, run["end"]]
-    if sim.disruptions.is_withdrawn[train]:
+    depot = sim.plan.sites[call["site"]]["depot"]
+    if not take_off_train(sim, train, now):
         if next_train != NONE:
             request_vehicle(sim, next_train, True, REPLACEMENT_TIMEOUT)
     elif next_train != NONE:
@@ -103,17 +186,76 @@ def release_vehicle(sim: Simulator, train: int, now: int) -> None:
         if takes_track:
             state.tracks[call["site"]]["vehicles"] += 1
         ready = max(now + min_turnaround(sim, train, next_train), run["held_until"])
-        _assign_vehicle(sim, next_train, run["vehicle"], ready)
+        assign_vehicle(sim, next_train, run["vehicle"], ready, 0)
+    elif run["stands_aside"] or (
+        sim.rules[0]["has_conditions"] and is_way_closed(sim, depot, call["site"], INWARD)
+    ):
+        stand_aside(sim, run["vehicle"], now)
     else:
-        site = sim.plan.sites[call["site"]]
-        vehicle = state.vehicles[run["vehicle"]]
-        vehicle["depot"] = site["depot"]
-        vehicle["ready"] = now + site["access"] + site["layover"]
-        depot = state.depots[site["depot"]]
-        depot["vehicles"] += 1
-        if depot["is_awaited"]:
-            depot["is_awaited"] = False
-            wake_blocked(sim, AWAITING_DEPOT, now)
+        pull_in(sim, run["vehicle"], depot, call["site"], now)
+
+
+@llvm_inline
+def take_off_train(sim: Simulator, train: int, now: int) -> bool:
+    """End a train's run where it stands. Returns whether its vehicle stays in service."""
+    run = sim.state.runs[train]
+    vehicle = sim.state.vehicles[run["vehicle"]]
+    vehicle["train"] = train
+    vehicle["column"] = run["at"]
+    vehicle["ready"] = now
+    is_withdrawn = sim.disruptions.is_withdrawn[train] and not run["has_run"]
+    run["has_run"] = True
+    if sim.state.clock[0]["is_real"]:
+        sim.actual_times[train, run["at"], ARRIVAL] = run["since"]
+        sim.actual_times[train, run["at"], DEPARTURE] = run["since"]
+        if run["at"] != run["end"]:  # so that the day shows where this run ends, in any case
+            sim.actual_times[train, run["at"], STOOD_ASIDE] = now
+    return not is_withdrawn
+
+
+@llvm_inline
+def stand_aside(sim: Simulator, number: int, now: int) -> None:
+    """Have a vehicle stand clear of the line where its last run ended, and look for a train."""
+    vehicle = sim.state.vehicles[number]
+    vehicle["aside_since"] = now
+    sim.state.clock[0]["next_round"] = now
+    if sim.state.clock[0]["is_real"]:
+        sim.actual_times[vehicle["train"], vehicle["column"], STOOD_ASIDE] = vehicle["ready"]
+
+
+@kernel
+def pull_in(sim: Simulator, number: int, depot: int, site: int, now: int) -> None:
+    """Send a vehicle from a site to a depot."""
+    empty_run = sim.plan.empty_runs[depot, site, INWARD]
+    wait = wait_on_the_way(sim, depot, site, INWARD, now) if sim.rules[0]["has_conditions"] else 0
+    enter_depot(sim, number, depot, now + empty_run["seconds"] + empty_run["layover"], wait)
+
+
+@llvm_inline
+def enter_depot(sim: Simulator, number: int, depot: int, expected_ready: int, wait: int) -> None:
+    """Count a vehicle into a depot's stock, though it is still on its way."""
+    vehicle = sim.state.vehicles[number]
+    vehicle["depot"] = depot
+    vehicle["expected_ready"] = expected_ready
+    vehicle["ready"] = min(expected_ready + wait, FAR_FUTURE)
+    stock = sim.state.depots[depot]
+    stock["vehicles"] += 1
+    if stock["is_awaited"]:
+        stock["is_awaited"] = False
+        wake_blocked(sim, AWAITING_DEPOT, sim.state.clock[0]["now"])
+
+
+@llvm_inline
+def leave_tracks(sim: Simulator, train: int, now: int) -> None:
+    """Free the track, if any, that a train's vehicle stands on at its start."""
+    run = sim.state.runs[train]
+    if run["takes_track"]:
+        run["takes_track"] = False
+        tracks = sim.state.tracks[sim.plan.calls[train, run["start"]]["site"]]
+        tracks["vehicles"] -= 1
+        if tracks["is_awaited"]:
+            tracks["is_awaited"] = False
+            wake_blocked(sim, RUNNING, now)
 
 
 @llvm_inline
@@ -158,6 +300,7 @@ def connect(sim: Simulator, arriving: int, end: int, leaving: int, start: int) -
     arriving_run = sim.state.runs[arriving]
     arriving_run["end"] = end
     arriving_run["next_train"] = leaving
+    arriving_run["stands_aside"] = False
     if arriving_run["is_blocked"]:  # it may no longer need the track that it waits for
         arriving_run["is_blocked"] = False
         schedule(sim.state, arriving, sim.state.clock[0]["now"])
@@ -171,14 +314,25 @@ def connect(sim: Simulator, arriving: int, end: int, leaving: int, start: int) -
         schedule(sim.state, leaving, FAR_FUTURE)
 
 
-@llvm_inline
-def _assign_vehicle(sim: Simulator, train: int, vehicle: int, ready: int) -> None:
-    """Stand a train at its start with a vehicle that can leave at ``ready``."""
+@kernel
+def assign_vehicle(sim: Simulator, train: int, vehicle: int, ready: int, wait: int) -> None:
+    """Stand a train at its start with a vehicle that is ``ready``, after an unforeseen ``wait``."""
     run = sim.state.runs[train]
+    call = sim.plan.calls[train, run["start"]]
     run["phase"] = STANDING
     run["vehicle"] = vehicle
     run["at"] = run["start"]
     run["is_blocked"] = False
-    run["ready"] = max(ready, sim.plan.calls[train, run["start"]]["leaves"])
-    run["expected_ready"] = run["ready"]
-    schedule(sim.state, train, max(run["ready"], sim.state.clock[0]["now"]))
+    run["expected_ready"] = max(ready, call["leaves"])
+    leaves = max(call["leaves"] + sim.disruptions.start_delays[train], timed_departure(sim, call))
+    run["ready"] = min(max(ready + wait, leaves), FAR_FUTURE)
+    first_try = min(run["ready"], run["expected_ready"] + RETRY)
+    schedule(sim.state, train, max(first_try, sim.state.clock[0]["now"]))
+
+
+@llvm_inline
+def timed_departure(sim: Simulator, call: Any) -> int:
+    """The planned departure, if trains wait for it at this call, and otherwise ``LONG_AGO``."""
+    is_among_last = call["leaves"] >= sim.plan.links[call["link_out"]]["service_ends"] - _LAST_TRAINS
+    is_timed = is_among_last or sim.disruptions.timing_points[call["site"]]
+    return int(call["leaves"]) if is_timed else LONG_AGO

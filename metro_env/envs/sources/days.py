@@ -1,4 +1,4 @@
-"""The source of bad days for ``MetroDispatch-v0``: a plan, and the incidents that it meets."""
+"""The source of bad days for the dispatching environments: a plan, and the incidents that it meets."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -15,6 +15,7 @@ from metro_env.io.incident_file import load_incidents
 from metro_env.io.limits import MAX_SPARES
 from metro_env.io.line.file import as_line
 from metro_env.io.plan_file import load_plan
+from metro_env.model.conditions import DEFAULT_CONDITIONS, Conditions
 from metro_env.model.incidents import Incidents
 from metro_env.model.line import Line
 from metro_env.model.plan import Plan
@@ -29,6 +30,7 @@ DayGenerator = str | Family | Callable[[int], Line | Plan | Scenario | BadDay]
 class DaySource:
     """Draws each episode's plan and its incidents, from those given or else from generators.
 
+    With no ``conditions``, as in v0, ``spares`` is for random days alone.
     Raises ``InputError`` for both lines and plans, an empty list, an unknown family, or a number
     of spare vehicles that is out of range.
     """
@@ -41,11 +43,12 @@ class DaySource:
         plan: Plans | None,
         generator: DayGenerator,
         incidents: IncidentsOrPath | None,
-        spares: int,
+        spares: int | None,
+        conditions: Conditions | None,
     ) -> None:
         if line is not None and plan is not None:
             raise InputError("give lines or plans, but not both")
-        if not 0 <= spares <= MAX_SPARES:
+        if spares is not None and not 0 <= spares <= MAX_SPARES:
             raise InputError(f"spares is {spares}, but must be from 0 to {MAX_SPARES}")
         if not callable(generator):
             find_family(generator)  # to refuse a wrong name now, and not at the first reset
@@ -57,6 +60,7 @@ class DaySource:
             raise InputError("the list is empty; leave it out to draw generated lines")
         self._generator = generator
         self._spares = spares
+        self._conditions = conditions
         self._incidents = self.prepare_option("incidents", incidents)
 
     def prepare_option(self, name: str, value: Any) -> Any:
@@ -83,9 +87,27 @@ class DaySource:
             if isinstance(generated, BadDay):
                 return generated
             scenario = _as_scenario(generated, seed)
-        if not incidents:
-            incidents = replace(generate_incidents(scenario.plan.line, seed), spares=self._spares)
-        return BadDay(scenario, incidents)
+        return BadDay(scenario, self._settled(incidents, scenario.plan.line, seed))
+
+    def _settled(self, incidents: Incidents | None, line: Line, seed: int) -> Incidents:
+        """The given day or a random one, with the conditions and the spares that it is to have."""
+        conditions = self._conditions
+        if incidents is None:
+            drawn = generate_incidents(line, seed, conditions=conditions)
+            return replace(drawn, spares=self._spares or 0)
+        if conditions is None:
+            return incidents
+        if conditions is DEFAULT_CONDITIONS:  # a day's own come before those
+            conditions = incidents.conditions or conditions
+        spares = incidents.spares if self._spares is None else self._spares
+        return replace(incidents, spares=spares, conditions=conditions)
+
+
+class GivenDay(DaySource):
+    """Gives one day, under its own conditions or none, unless a reset's options name another."""
+
+    def __init__(self, day: BadDay) -> None:
+        super().__init__(None, day.scenario, "paper", day.incidents, None, day.incidents.conditions)
 
 
 def _as_scenario(given: LineOrName | Plan | Scenario, seed: int = 0) -> Scenario:

@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metro_env.arrays import Float32Array, IntArray, Records
+from metro_env.arrays import Float32Array, IntArray
 from metro_env.jit.decorators import llvm_inline
-from metro_env.runtime.features import DISPATCH_V0, Observation
+from metro_env.runtime.features import DISPATCH_V0, DISPATCH_V1, Observation
 from metro_env.runtime.inference import Actor, new_working_memory, score
+from metro_env.simulator.arrays import DayEpisode
 from metro_env.simulator.controllers.rule import Thresholds, apply_rule
+from metro_env.simulator.observation import show
 
 _NO_THRESHOLDS = Thresholds(*[0.0] * len(Thresholds._fields))
 _NO_ACTOR = Actor(np.zeros((0, 0), np.float32), 0, 0, 0)
@@ -37,31 +39,39 @@ def compile_policy(policy: Thresholds | Actor) -> CompiledPolicy:
         thresholds = policy
     else:
         actor = policy
+    layout = DISPATCH_V0 if actor.features == DISPATCH_V0.features else DISPATCH_V1
     return CompiledPolicy(
         isinstance(policy, Thresholds),
         thresholds,
         actor,
-        observation=np.zeros(DISPATCH_V0.size, np.float32),
-        legal_actions=np.zeros(DISPATCH_V0.actions, np.int64),
-        actor_memory=new_working_memory(actor, DISPATCH_V0.actions),
+        observation=np.zeros(layout.size, np.float32),
+        legal_actions=np.zeros(layout.actions, np.int64),
+        actor_memory=new_working_memory(actor, layout.actions),
     )
 
 
 @llvm_inline
-def select_action(policy: CompiledPolicy, options: Records) -> int:
-    """The policy's action at the decision that ``policy.observation`` shows."""
+def select_action(policy: CompiledPolicy, episode: DayEpisode) -> int:
+    """The policy's action at the decision that ``episode.features`` shows."""
     if policy.is_rule:
-        return apply_rule(policy.observation, policy.thresholds)
-
-    count = 0
-    for action, option in enumerate(options):
-        if option["is_legal"]:
-            policy.legal_actions[count] = action
-            count += 1
-    score(policy.actor, policy.observation, policy.legal_actions[:count], policy.actor_memory)
+        return apply_rule(episode.features, policy.thresholds)
+    count = score_legal_actions(policy, episode)
     scores = policy.actor_memory[0]
     best = 0
     for index in range(count):
         if scores[index] > scores[best]:
             best = index
     return int(policy.legal_actions[best])
+
+
+@llvm_inline
+def score_legal_actions(policy: CompiledPolicy, episode: DayEpisode) -> int:
+    """List the legal actions, put their scores in the actor's memory, and return how many."""
+    count = 0
+    for action, option in enumerate(episode.options):
+        if option["is_legal"]:
+            policy.legal_actions[count] = action
+            count += 1
+    show(episode.features, policy.observation)
+    score(policy.actor, policy.observation, policy.legal_actions[:count], policy.actor_memory)
+    return count

@@ -1,17 +1,19 @@
 """The dispatcher ``rule``: what a human controller does, as thresholds on the observation.
 
-It takes the first of these that is worth it: turn a vehicle to run a late train, send a spare, run
-on to the terminal, or hold to even the gaps. Otherwise it follows the plan.
+It takes the first of these that is worth it: stand aside before a closure, turn a vehicle to run a
+late train, stand a very late one aside, send a spare, run on to the terminal, or hold to even the
+gaps. Otherwise it follows the plan.
 """
 
 import math
 from typing import Any, NamedTuple
 
 from metro_env.jit.decorators import entry, llvm_inline
-from metro_env.runtime.features import DISPATCH_ROW, SCENE, Observation, feature_count
-from metro_env.simulator.arrays import FOLLOW, HOLD, HOLD_BRIEFLY, RUN_ON, SPARE, TURN
+from metro_env.model.conditions import Conditions
+from metro_env.runtime.features import DISPATCH_V1, DISPATCH_V1_ROW, SCENE_V1, Observation
+from metro_env.simulator.arrays import FOLLOW, HOLD, HOLD_BRIEFLY, RUN_ON, SPARE, STAND_ASIDE, TURN
 
-_SCENE_SIZE = feature_count(SCENE)
+_SCENE_SIZE = DISPATCH_V1.day
 
 
 class Thresholds(NamedTuple):
@@ -40,10 +42,20 @@ class Thresholds(NamedTuple):
     platform_time_price: float
     on_board_price: float  # times what it costs those on the train
     knock_on_price: float  # times the lateness that it gives the vehicle's next train
+    # The rest are for days with conditions. Their defaults have no effect.
+    hold_late_weight: float = 0.0  # times the price of the lateness that a hold adds
+    run_on_late_weight: float = 0.0  # the same for running on, taken off its saving
+    # Standing aside: how long the stretch ahead has been closed, or only the way back.
+    min_closed_ahead: float = math.inf
+    min_closed_back: float = math.inf
+    min_held_up: float = math.inf  # or how late a train is that stands and cannot go on
+    # Or how late a vehicle's next train would be, if it could take up another soon.
+    min_step_back: float = math.inf
+    max_step_back_wait: float = 0.0
 
 
-# As ``python -m experiments.dispatch_rule`` found them.
-TUNED_THRESHOLDS = Thresholds(
+# For MetroDispatch-v0, as they were released.
+V0_THRESHOLDS = Thresholds(
     min_turn_gain=2.0,
     min_turn_gap=3.0,
     max_turn_wait=1.0,
@@ -62,6 +74,21 @@ TUNED_THRESHOLDS = Thresholds(
     on_board_price=0.769,
     knock_on_price=0.472,
 )
+# As ``python -m experiments.dispatch_rule`` found them.
+TUNED_THRESHOLDS = V0_THRESHOLDS._replace(
+    hold_late_weight=0.5,
+    run_on_late_weight=0.1,
+    min_closed_ahead=1.0,
+    min_closed_back=3.0,
+    min_held_up=3.0,
+    min_step_back=3.0,
+    max_step_back_wait=1.5,
+)
+
+
+def thresholds_for(conditions: Conditions | None) -> Thresholds:
+    """The thresholds that the rule has on a day with these conditions, or with none."""
+    return TUNED_THRESHOLDS if conditions else V0_THRESHOLDS
 
 
 @entry
@@ -72,11 +99,18 @@ def choose(observation: Observation, thresholds: Thresholds) -> int:
 
 @llvm_inline
 def apply_rule(observation: Observation, thresholds: Thresholds) -> int:
-    """The rule's action, for compiled callers."""
-    rows = observation[:-_SCENE_SIZE].view(DISPATCH_ROW)
-    scene = observation[-_SCENE_SIZE:].view(SCENE)[0]
+    """The rule's action, for compiled callers. The observation is laid out as in v1."""
+    rows = observation[:-_SCENE_SIZE].view(DISPATCH_V1_ROW)
+    scene = observation[-_SCENE_SIZE:].view(SCENE_V1)[0]
+    aside = rows[STAND_ASIDE]
+    if aside["legal"] and _is_line_cut(aside, scene, thresholds):
+        return STAND_ASIDE
     if rows[TURN]["legal"] and _should_turn(rows[TURN], rows[FOLLOW], scene, thresholds):
         return TURN
+    has_other_train = not aside["has_no_vehicle"] and aside["wait"] <= thresholds.max_step_back_wait
+    is_very_late = aside["seconds"] >= thresholds.min_step_back
+    if aside["legal"] and scene["ends_here"] and is_very_late and has_other_train:
+        return STAND_ASIDE
 
     spare = rows[SPARE]
     spare_saving = spare["gap_ahead"] * spare["gap_behind"] * spare["demand"]
@@ -90,7 +124,8 @@ def apply_rule(observation: Observation, thresholds: Thresholds) -> int:
 
     run_on = rows[RUN_ON]
     run_on_saving = run_on["gap_ahead"] * run_on["gap_behind"] * scene["load"]
-    if run_on["legal"] and run_on_saving >= thresholds.min_run_on_saving:
+    run_on_price = thresholds.run_on_late_weight * math.sinh(run_on["next_late_cost"])
+    if run_on["legal"] and run_on_saving >= thresholds.min_run_on_saving + run_on_price:
         return RUN_ON
 
     full = _hold_benefit(rows[HOLD], scene, thresholds)
@@ -98,6 +133,16 @@ def apply_rule(observation: Observation, thresholds: Thresholds) -> int:
     if max(full, brief) <= 0:
         return FOLLOW
     return HOLD if full >= brief else HOLD_BRIEFLY
+
+
+@llvm_inline
+def _is_line_cut(aside: Any, scene: Any, thresholds: Thresholds) -> bool:
+    """Whether a train that could stand aside should give up hope of going on."""
+    if scene["is_closed_ahead"] and scene["closed_for"] >= thresholds.min_closed_ahead:
+        return True
+    if scene["is_closed_back"] and scene["closed_for"] >= thresholds.min_closed_back:
+        return True
+    return bool(scene["is_standing"] and aside["seconds"] >= thresholds.min_held_up)
 
 
 @llvm_inline
@@ -129,6 +174,7 @@ def _hold_benefit(hold: Any, scene: Any, thresholds: Thresholds) -> float:
         price = thresholds.platform_hold_price + thresholds.platform_time_price * hold["seconds"]
     # The observation has passenger minutes through asinh, which sinh undoes.
     price += thresholds.on_board_price * math.sinh(hold["on_board_loss"])
+    price += thresholds.hold_late_weight * math.sinh(hold["late_cost"])
     knock_on = 0.0
     if hold["has_next"]:
         knock_on = min(max(hold["late"] - hold["slack"], 0), hold["seconds"])
