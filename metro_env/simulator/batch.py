@@ -39,7 +39,9 @@ class DayBatch(EpisodeBatch[BadDay, DayEpisode]):
     def play(self, actions: IntArray, out: Observation | None = None) -> Observation:
         """Step every slot. When a day ends, its true cost replaces the running estimate."""
         if self.mode.pays_savings:
-            paid = self.reports["cumulative_cost"] - np.arcsinh(self._savings(actions) / _SAVING_UNIT)
+            paid = self.reports["cumulative_cost"] - np.arcsinh(
+                self._savings(actions) / _SAVING_UNIT
+            )
             observations = super().play(actions, out)
             self.reports["cumulative_cost"] = paid
             return observations

@@ -126,7 +126,12 @@ def _empty_runs(plan: Plan, sections: Sequence[Section]) -> tuple[Records, Recor
         if found:
             begin = len(crossings)
             crossings += [(numbers[section], after) for section, after in found.crossings]
-            runs[depot, site, way] = found.seconds, line.depots[depot].layover, begin, len(crossings)
+            runs[depot, site, way] = (
+                found.seconds,
+                line.depots[depot].layover,
+                begin,
+                len(crossings),
+            )
     return runs, np.array(crossings, CROSSING)
 
 

@@ -25,6 +25,7 @@ from metro_env.simulator.arrays import (
     Disruptions,
     SimulatorState,
 )
+from metro_env.simulator.event_queue import idle_heap
 
 _QUEUE_LEAD = 300  # seconds before a link's first train that its queue begins
 

@@ -125,7 +125,9 @@ def _guess_events(sim: Simulator, asked: int) -> None:
     for vehicle in state.vehicles:
         if vehicle["depot"] != NONE and vehicle["ready"] > now:
             is_overdue = vehicle["expected_ready"] <= now
-            vehicle["ready"] = now + _CLOSURE_SECONDS_LEFT if is_overdue else vehicle["expected_ready"]
+            vehicle["ready"] = (
+                now + _CLOSURE_SECONDS_LEFT if is_overdue else vehicle["expected_ready"]
+            )
 
 
 @llvm_inline

@@ -333,6 +333,8 @@ def assign_vehicle(sim: Simulator, train: int, vehicle: int, ready: int, wait: i
 @llvm_inline
 def timed_departure(sim: Simulator, call: Any) -> int:
     """The planned departure, if trains wait for it at this call, and otherwise ``LONG_AGO``."""
-    is_among_last = call["leaves"] >= sim.plan.links[call["link_out"]]["service_ends"] - _LAST_TRAINS
+    is_among_last = (
+        call["leaves"] >= sim.plan.links[call["link_out"]]["service_ends"] - _LAST_TRAINS
+    )
     is_timed = is_among_last or sim.disruptions.timing_points[call["site"]]
     return int(call["leaves"]) if is_timed else LONG_AGO
