@@ -22,20 +22,20 @@ class Conditions:
     """
 
     # Everyday variation. The spreads are seconds beyond the plan's, for each start, run and dwell.
-    starts: Spread = (0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0)
-    runs: Spread = (0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0)
-    dwells: Spread = (0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0)
-    start_likeness: float = 0.0  # from 0 to 1: how far late starts come together
-    # These three are shares of a planned run, and add up.
-    drift: float = 0.0  # what every run takes beyond the plan
-    pace: float = 0.0  # the standard deviation between trains: slow and quick drivers
-    spells: float = 0.0  # and that between hours, which a direction's trains share
+    starts: Spread = (6, 6, 7, 11, 14, 18, 30, 80, 136, 203, 370)
+    runs: Spread = (-21, -15, -10, -6, -3, 0, 3, 11, 14, 29, 63)
+    dwells: Spread = (-15, -11, -9, -7, -3, 0, 4, 12, 20, 63, 115)
+    start_likeness: float = 0.82  # from 0 to 1: how far late starts come together
+    # These three are shares of a planned run, and add up. The last two even out on long trips.
+    drift: float = -0.1  # what the usual run takes beyond the plan
+    pace: float = 0.045  # the standard deviation between trains: slow and quick drivers
+    spells: float = 0.044  # and that between hours, which a direction's trains share
     dwell_per_gap: float = 0.01  # what a dwell grows by for each second of extra gap ahead
     timing_points: Literal["all"] | tuple[str, ...] = ()  # where no train leaves early
 
     # Incidents.
     incident_rate: float = 1.68  # holds and closures in 100 train-hours
-    incident_minutes: Spread = (2, 3, 3, 3, 3, 5, 8, 14, 20, 50, 170)
+    incident_minutes: Spread = (2.4, 3, 3, 3, 4, 5, 8, 14, 20, 43, 170.7)
     closure_minutes: float = 15.0  # an incident that lasts so long is a closure, and else a hold
     # A log of delays gives neither of these, so they are assumed.
     slow_share: float = 0.05  # slow stretches, for each hold or closure

@@ -20,6 +20,8 @@ from metro_env.model.timetable import OUTSIDE_SPAN, Timetable
 _DELAYED_STOPS = 0.1  # the share of stops that have a delay
 _MEAN_DELAY = 15  # seconds, exponentially distributed
 
+_STEADY_TRIP = 20 * 60  # seconds, over which a train keeps its pace
+
 # A distribution is a table of so many equally likely values, which is quick to draw from.
 _STEPS = 4096
 _CHANCES = (np.arange(_STEPS) + 0.5) / _STEPS
@@ -49,9 +51,9 @@ def draw_variation(conditions: Conditions, times: Timetable, seed: int) -> Varia
     trains = _train_keys(times.ids)
     bits = _hashed(trains | np.arange(times.arrivals.shape[1], dtype=np.uint64), seed)
     start_bits, pace_bits = _hashed(trains | _TRAIN_SLOTS, seed).T
-    slowness = conditions.drift + conditions.pace * _normal(pace_bits)
     start_spells, run_spells = _spells(times, seed)
-    slowness += conditions.spells * run_spells
+    swings = conditions.pace * _normal(pace_bits) + conditions.spells * run_spells
+    slowness = conditions.drift + swings * evening_out(times)
 
     goes_on = times.following != OUTSIDE_SPAN
     run_times = (
@@ -65,6 +67,16 @@ def draw_variation(conditions: Conditions, times: Timetable, seed: int) -> Varia
     runs = np.maximum(runs, -(run_times // 2)) * goes_on
     starts = _starts(conditions, _normal(start_bits), start_spells)
     return Variation(np.maximum(starts, -times.first_departures), runs, dwells)
+
+
+def evening_out(times: Timetable) -> FloatArray:
+    """(trains,): what is left of ``pace`` and ``spells`` over each train's whole trip.
+
+    Neither lasts for ever, so the time that a long trip loses grows as the root of its length.
+    """
+    trips = np.maximum(times.last_arrivals - times.first_departures, _STEADY_TRIP)
+    left: FloatArray = np.sqrt(_STEADY_TRIP / trips)
+    return left
 
 
 def small_dwell_delays(times: Timetable, seed: int) -> IntArray:

@@ -12,7 +12,7 @@ from metro_env.io.incident_file import require_known
 from metro_env.model.conditions import DEFAULT_CONDITIONS, PERCENTILES
 from metro_env.model.variation import draw_variation
 from tests.helpers.drawn_plans import shuttle
-from tests.helpers.shaped_lines import SHAPES, shaped_line
+from tests.helpers.shaped_lines import SHAPES, drawn_line, shaped_line
 
 LINE = load_line("shanghai-line8")
 TIMES = LINE.timetable
@@ -41,6 +41,32 @@ def test_pace_is_a_trains_own_and_a_spell_is_shared_with_the_next():
         assert (drawn.mean(), drawn.std()) == pytest.approx((0.1, 0.05), abs=0.005)
         found = np.corrcoef(drawn[:, 1:].ravel(), drawn[:, :-1].ravel())[0, 1]
         assert found == pytest.approx(likeness, abs=0.03)
+
+
+def test_a_trip_four_times_as_long_swings_by_half_the_share():
+    def share(sections):
+        trains = {f"D{n}": (range(sections + 1), "06:00") for n in range(400)}
+        times = drawn_line([f"S{n}" for n in range(sections + 1)], trains).timetable
+        return draw_variation(replace(STILL, pace=0.1), times, 0).runs.sum(axis=1).std() / sections
+
+    assert share(16) == pytest.approx(share(4) / 2, rel=0.01)
+
+
+@pytest.mark.parametrize("likeness", [0, 0.8])
+def test_late_starts_come_together_and_keep_their_spread(likeness):
+    times = shuttle(range(0, 60_000, 120), []).timetable
+    conditions = replace(STILL, starts=SPREAD, start_likeness=likeness)
+    starts = np.array([draw_variation(conditions, times, seed).starts for seed in range(200)])
+    assert np.percentile(starts, PERCENTILES[:-2]) == pytest.approx(SPREAD[:-2], abs=2)
+    found = np.corrcoef(starts[:, 1:].ravel(), starts[:, :-1].ravel())[0, 1]
+    assert found == pytest.approx(likeness, abs=0.06)
+
+
+def test_the_draws_never_change():
+    """Suites and weights depend on them."""
+    day = generate_incidents(LINE, 1, 2, conditions=DEFAULT_CONDITIONS)
+    assert [int(abs(each).sum()) for each in day.variation(TIMES)] == [24680, 213920, 122344]
+    assert (len(day.listed), str(day.listed[0])) == (8, "U281 is held for 271 s at Siping Road")
 
 
 def test_what_a_dwell_cannot_lose_comes_off_the_next_run():
