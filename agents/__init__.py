@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from agents.methods.solve import solve
     from agents.policies.loader import load_policy
     from agents.policies.protocol import Policy
+    from agents.studies.calibration.study import calibrate
     from agents.studies.compare import compare
     from agents.studies.design.study import design
     from agents.studies.tradeoff import tradeoff
@@ -21,6 +22,7 @@ __all__ = [
     "Evaluation",
     "Policy",
     "Simulation",
+    "calibrate",
     "compare",
     "design",
     "evaluate",
@@ -38,6 +40,7 @@ _MODULES = {
     "Evaluation": "evaluation.results.planning",
     "Policy": "policies.protocol",
     "Simulation": "evaluation.results.dispatch",
+    "calibrate": "studies.calibration.study",
     "compare": "studies.compare",
     "design": "studies.design.study",
     "evaluate": "evaluation.evaluate",

@@ -19,6 +19,7 @@ _SUBCOMMANDS = (
     "whatif",
     "design",
     "simulate",
+    "calibrate",
     "report",
     "generate",
     "train",
