@@ -116,6 +116,37 @@ PRESETS = {
     "dispatch": TrainingPreset(
         "on bad days",
         "ppo-dispatch",
+        "MetroDispatch-v1",
+        {},
+        {
+            "steps": 8_000_000,
+            "imitation_share": 0.4,
+            "families": {"paper": 3.0, "published": 4.0, "irregular": 3.0}
+            | dict.fromkeys(("few-vehicles", "circle", "branches", "one-depot"), 2.0)
+            | dict.fromkeys(("turnbacks", "small", "tight", "wide", "frequencies"), 1.0)
+            | {"large": 0.3},
+            "fleet_share": 0.6,
+            "width": 64,
+            "line_uses": 4,
+            "environments": 256,
+            "copies": 4,
+            "batch_size": 1024,
+            "epochs": 1,
+            "learning_rate": [1e-4, 0.0],
+            "entropy": [0.0, 0.0],
+            "validation_suite": "dispatch-validation-v2",
+            "validate_every": 400_000,
+            # These count only with no copies.
+            "rollout_steps": 64,
+            "gamma": 0.99,
+            "gae_lambda": 0.9,
+        },
+        from_weights={"steps": 2_000_000},
+        on_own_lines={"validate_every": 200_000},
+    ),
+    "dispatch-v0": TrainingPreset(
+        "on bad days, as first released",
+        "ppo-dispatch-v0",
         "MetroDispatch-v0",
         {},
         {

@@ -1,4 +1,4 @@
-"""Give stored lines plans and bad days: ``python -m experiments.build_dispatch_suites``.
+"""Draw lines with plans and bad days: ``python -m experiments.build_dispatch_suites``.
 
 A released suite never changes. For other lines or days, add a new version to ``SUITES``.
 """
@@ -6,52 +6,66 @@ A released suite never changes. For other lines or days, add a new version to ``
 import gzip
 import json
 from dataclasses import replace
-from typing import NamedTuple
+from itertools import product
+from typing import Any, NamedTuple
 
 import agents
 from agents.evaluation.suites import FOLDER, FORMAT, suite_names
-from metro_env import generate_incidents
+from metro_env import Line, generate_incidents
+from metro_env.generator.railways import DISPATCH_FAMILIES, generate_railway
 from metro_env.io.atomic import replacing, write_text
+from metro_env.io.conditions_file import conditions_data
 from metro_env.io.incident_file import incident_data
+from metro_env.io.line.serialize import line_data
+from metro_env.model.conditions import DEFAULT_CONDITIONS
 
 
 class Recipe(NamedTuple):
     first_seed: int
-    lines: dict[str, slice]  # the part of each other suite that it takes its lines from
-    days: int  # for each line; every other one has a spare in each depot
+    lines: int  # of each family; every other one is planned with no short turns
+    days: int  # for each line; the first has no incident, and every other one a spare in each depot
 
 
 SUITES = {
-    "dispatch-validation-v1": Recipe(5_000_000, {"validation-v1": slice(None)}, 2),
-    "dispatch-test-v1": Recipe(4_000_000, {"test-v1": slice(30, 76), "branches-v1": slice(4)}, 4),
+    "dispatch-validation-v2": Recipe(7_000_000, lines=4, days=4),
+    "dispatch-test-v2": Recipe(6_000_000, lines=8, days=6),
 }
 
 
+def stored_days(line: Line, seed: int, count: int) -> list[dict[str, Any]]:
+    days = [
+        replace(generate_incidents(line, seed, day, conditions=DEFAULT_CONDITIONS), spares=day % 2)
+        for day in range(count)
+    ]
+    days[0] = replace(days[0], listed=())
+    return [incident_data(day) for day in days]
+
+
 def build(name: str, recipe: Recipe) -> None:
-    chosen = []
-    for source, part in recipe.lines.items():
-        chosen += agents.load_suite(source)[part]
-    cases = []
-    plans = {}
-    for seed, case in enumerate(chosen, recipe.first_seed):
-        plan = agents.solve(case.line, "graph").plan
-        plans[case.line.name] = {
+    cases, lines, plans = [], {}, {}
+    drawn = product(DISPATCH_FAMILIES, range(recipe.lines))
+    for seed, (family, number) in enumerate(drawn, recipe.first_seed):
+        line = generate_railway(seed, family)
+        plan = agents.solve(line, "graph", full_length_only=number % 2 == 1).plan
+        cases.append({"line": line.name, "family": family, "demand_seed": seed})
+        lines[line.name] = line_data(line)
+        plans[line.name] = {
             "starts": plan.starts.tolist(),
             "ends": plan.ends.tolist(),
             "circulations": [list(map(int, each.trains)) for each in plan.circulations],
+            "days": stored_days(line, seed, recipe.days),
         }
-        days = [
-            incident_data(replace(generate_incidents(case.line, seed, day), spares=day % 2))
-            for day in range(recipe.days)
-        ]
-        cases.append(
-            {"line": case.line.name, "family": case.family, "demand_seed": seed, "days": days}
-        )
-    head = f'{{"format": {FORMAT}, "lines_from": {json.dumps(list(recipe.lines))}'
+    head = {
+        "format": FORMAT,
+        "lines_from": [name],
+        "conditions": conditions_data(DEFAULT_CONDITIONS),
+    }
     rows = ",\n".join(map(json.dumps, cases))
-    write_text(FOLDER / f"{name}.json", f'{head}, "cases": [\n{rows}\n]}}\n')
-    with replacing(FOLDER / f"{name}.plans.gz") as path:
-        path.write_bytes(gzip.compress(json.dumps(plans, separators=(",", ":")).encode(), mtime=0))
+    write_text(FOLDER / f"{name}.json", f'{json.dumps(head)[:-1]}, "cases": [\n{rows}\n]}}\n')
+    for part, data in ("lines", lines), ("plans", plans):
+        text = json.dumps(data, separators=(",", ":"))
+        with replacing(FOLDER / f"{name}.{part}.gz") as path:
+            path.write_bytes(gzip.compress(text.encode(), mtime=0))
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from agents.methods.request import MethodOrPolicy
 from agents.methods.solve import solve
 from agents.registry import TaskName
 from exact.solver import require_time_limit
+from metro_env.envs.dispatch import ConditionsOrPath
 from metro_env.errors import InputError
 from metro_env.generator import generate_demand
 from metro_env.io.line.file import as_line
@@ -24,7 +25,7 @@ from metro_env.model.line import Line, Objective
 from metro_env.planning.objective import with_objective
 from metro_env.simulator.scenario import with_demand
 
-DEFAULT_SUITES = {"shortening": "test-v1", "dispatch": "dispatch-test-v1"}
+DEFAULT_SUITES = {"shortening": "test-v1", "dispatch": "dispatch-test-v2"}
 _DAYS_PER_USER_LINE = 20
 
 Policies = Sequence[MethodOrPolicy]
@@ -49,6 +50,7 @@ def evaluate(  # type: ignore[misc]
     objective: Objective | None = None,
     time_limit: float | None = None,
     seed: int = 0,
+    conditions: ConditionsOrPath | None = None,
     jobs: int = 1,
     cluster: str | None = None,
     journal: str | PathLike[str] | None = None,
@@ -58,7 +60,7 @@ def evaluate(  # type: ignore[misc]
 
     Returns an ``Evaluation``. On your own lines the MILP runs too, for 60 s at most.
     With ``task="dispatch"`` it returns a ``Simulation``: ``follow`` runs too, and your own lines
-    get the graph's plan and 20 random days.
+    get the graph's plan and 20 random days, under ``conditions`` as for ``simulate``.
 
     The work is spread over ``jobs`` processes, or over the Dask scheduler at ``cluster``.
     Finished attempts of policies given by name are kept in the file ``journal``, and not made
@@ -76,6 +78,8 @@ def evaluate(  # type: ignore[misc]
     suite = None if lines else (suite or DEFAULT_SUITES[task])
     if task == "dispatch" and (time_limit is not None or (objective and suite)):
         raise InputError("dispatchers take no time limit, and a suite's plans no objective")
+    if conditions is not None and (suite or task != "dispatch"):
+        raise InputError("conditions are for dispatching on your own lines; a suite has its own")
     cases = _suite_cases(suite, family, task) if suite else [Case(as_line(line)) for line in lines]
     cases = [replace(case, line=with_objective(case.line, objective)) for case in cases]
 
@@ -83,7 +87,8 @@ def evaluate(  # type: ignore[misc]
         rows = _plan_cases(cases, specs, time_limit, seed, executor, progress)
         return Evaluation(suite, objective, time_limit, seed, tuple(rows))
 
-    cases = [case if case.plan else _with_plan_and_days(case.line, seed) for case in cases]
+    if lines:
+        cases = [_with_plan_and_days(case.line, seed, conditions) for case in cases]
     others = [spec for spec in specs if spec.label != BASELINE]
     specs = [PolicySpec.from_name(BASELINE, task), *others]
     day_rows = dispatch_cases([("", case) for case in cases], specs, seed, executor, progress)
@@ -94,6 +99,7 @@ def evaluate(  # type: ignore[misc]
         synthetic_incidents=True,
         plans=(),
         rows=tuple(day_rows),
+        conditions=cases[0].days[0].conditions,
     )
 
 
@@ -127,10 +133,10 @@ def _plan_cases(
     return rows
 
 
-def _with_plan_and_days(line: Line, seed: int) -> Case:
+def _with_plan_and_days(line: Line, seed: int, conditions: ConditionsOrPath | None) -> Case:
     """A user's line as a case to dispatch: the graph's plan, a demand, and random days."""
     plan = with_demand(solve(line, "graph").plan, line.demand or generate_demand(line))
-    days = incidents_by_day(line, None, _DAYS_PER_USER_LINE, seed, spares=None)
+    days = incidents_by_day(line, None, _DAYS_PER_USER_LINE, seed, None, conditions)
     return Case(plan.line, plan=plan, days=days)
 
 

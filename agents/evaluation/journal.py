@@ -41,6 +41,7 @@ class Journal:
         parts: list[object] = [self._product, spec.label, spec.digest]
         if task.plan:
             parts += [_plan_text(task.plan), list(map(incident_data, task.days))]
+            parts.append(repr(task.days[0].conditions))
         else:
             parts.append(line_data(task.line))
         text = json.dumps([*parts, task.time_limit, task.seed])

@@ -14,6 +14,7 @@ from agents.evaluation.suites import Case
 from agents.evaluation.tasks import Attempt, EvaluationTask, PolicySpec
 from agents.methods.request import MethodOrPolicy
 from exact.checker import check
+from metro_env.envs.dispatch import ConditionsOrPath, as_conditions
 from metro_env.errors import InputError, InvalidPlanError
 from metro_env.generator import generate_demand, generate_incidents
 from metro_env.io.incident_file import load_incidents, require_known
@@ -28,6 +29,7 @@ from metro_env.passengers import count_journeys
 from metro_env.simulator.scenario import BadDay, Scenario, with_demand
 
 MAX_DAYS = 10_000
+V0_RULES = "v0"  # in place of conditions
 _DAYS_PER_TASK = 10
 
 GivenPlan = Plan | str | PathLike[str]
@@ -46,6 +48,7 @@ def simulate(
     days: int | None = None,
     seed: int = 0,
     spares: int | None = None,
+    conditions: ConditionsOrPath | None = None,
     labels: Sequence[str] | None = None,
     jobs: int = 1,
     progress: Progress | None = None,
@@ -53,14 +56,16 @@ def simulate(
     """Run each plan with each dispatcher: through ``incidents``, random ``days``, or a calm day.
 
     ``spares`` are in each depot, and ``labels`` name the plans. All plans get the demand of the
-    first that has one, or else a synthetic one. Returns a row for each plan, policy and day.
+    first that has one, or else a synthetic one. ``conditions`` are by default those of
+    Boston and Toronto, and ``"v0"`` means the rules of ``MetroDispatch-v0``. Returns a row for each
+    plan, policy and day.
 
     Raises ``InvalidPlanError`` for an invalid plan, and ``InputError`` for bad arguments. A
     policy's errors are raised on a single day, and recorded on many.
     """
     labelled = _with_one_demand(_labelled_plans(plans, labels))
     line = labelled[0].plan.line
-    all_days = incidents_by_day(line, incidents, days, seed, spares)
+    all_days = incidents_by_day(line, incidents, days, seed, spares, conditions)
     specs = policy_specs(policies, "dispatch")
     executor = Executor(journal=None, jobs=jobs, cluster=None)
     if len(all_days) == 1:
@@ -77,6 +82,7 @@ def simulate(
         plans=tuple(_plan_facts(label, plan) for label, plan in labelled),
         rows=tuple(rows),
         days=tuple(full_days),
+        conditions=all_days[0].conditions,
     )
 
 
@@ -110,19 +116,23 @@ def incidents_by_day(
     days: int | None,
     seed: int,
     spares: int | None,
+    conditions: ConditionsOrPath | None,
 ) -> tuple[Incidents, ...]:
     """The days to simulate: so many random ones, the one that is given, or else a calm one."""
     if days is not None and incidents is not None:
         raise InputError("give incidents or a number of random days, but not both")
     _require_within("days", days, 1, MAX_DAYS)
     _require_within("spares", spares, 0, MAX_SPARES)
+    if conditions is None and isinstance(incidents, Incidents):
+        conditions = incidents.conditions
+    chosen = None if conditions == V0_RULES else as_conditions(conditions)
     if days:
-        by_day = [generate_incidents(line, seed, day) for day in range(days)]
+        by_day = [generate_incidents(line, seed, day, conditions=chosen) for day in range(days)]
     elif incidents is None or isinstance(incidents, Incidents):
-        by_day = [incidents or Incidents()]
-        require_known(by_day[0], line)
+        by_day = [(incidents or Incidents()).under(chosen)]
     else:
-        by_day = [load_incidents(incidents, line)]
+        by_day = [load_incidents(incidents, line).under(chosen)]
+    require_known(by_day[0], line)
     if spares is not None:
         by_day = [replace(day, spares=spares) for day in by_day]
     return tuple(by_day)
@@ -139,8 +149,8 @@ def _dispatch_single_day(
     """Like ``dispatch_cases``, but in this process, so that each row's day is kept in full."""
     rows = []
     full_days = []
-    case = Case(plans[0].plan.line)
     for label, plan in plans:
+        case = Case(plan.line, plan=plan, days=(incidents,))
         for spec in specs:
             policy = spec.load_dispatcher(seed)
             dispatched = play_checked_day(policy, BadDay(Scenario(plan), incidents))
@@ -165,6 +175,8 @@ def _rows(
             error=attempt.error,
             masked_actions=attempt.masked_actions if day == day_numbers[0] else 0,
             figures=figures,
+            incidents=len(case.days[day].listed),
+            has_short_turns=bool(case.plan and case.plan.full_length < case.plan.trains),
         )
         for day, figures in zip(day_numbers, figures_by_day, strict=True)
     ]

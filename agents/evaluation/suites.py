@@ -15,6 +15,7 @@ import numpy as np
 from agents.registry import TaskName
 from exact import Result
 from metro_env.generator import generate_demand
+from metro_env.io.conditions_file import conditions_of
 from metro_env.io.incident_file import incidents_of
 from metro_env.io.line.builder import build_line
 from metro_env.io.line.schema import LineDocument
@@ -106,18 +107,19 @@ def _planning_cases(name: str, suite: Mapping[str, Any]) -> list[Case]:
 
 
 def _dispatch_cases(name: str, suite: Mapping[str, Any]) -> list[Case]:
-    """A suite for dispatching stores plans and days, and borrows the lines of other suites."""
+    """A suite for dispatching stores plans and days, and names the suites that store its lines."""
     plans = _read_gzipped(f"{name}.plans.gz")
     lines: dict[str, Any] = {}
     for other_suite in suite["lines_from"]:
         lines |= _read_gzipped(f"{other_suite}.lines.gz")
+    conditions = conditions_of(suite["conditions"]) if "conditions" in suite else None
     cases = []
     for entry in suite["cases"]:
         line = _line_from(lines[entry["line"]])
         line = replace(line, demand=generate_demand(line, entry["demand_seed"]))
-        plan = _plan_from(plans[entry["line"]], line)
-        days = tuple(map(incidents_of, entry["days"]))
-        cases.append(Case(line, entry["family"], plan=plan, days=days))
+        stored = plans[entry["line"]]  # from v2 on, the days are packed with the plan
+        days = tuple(incidents_of(day).under(conditions) for day in (stored | entry)["days"])
+        cases.append(Case(line, entry["family"], plan=_plan_from(stored, line), days=days))
     return cases
 
 

@@ -48,8 +48,8 @@ class LearnedPolicy:
     """One network scores every legal action, beside the mean of them all.
 
     It plays its best action, or with ``rng`` samples one at that ``temperature``. One that was
-    trained with ``outlook`` also takes an observation without, and reads its outlook as zeros. In the
-    same way, a dispatcher of ``MetroDispatch-v1`` also plays v0.
+    trained with ``outlook`` also takes an observation without, and reads its outlook as zeros. In
+    the same way, a dispatcher of ``MetroDispatch-v1`` also plays v0.
     """
 
     def __init__(

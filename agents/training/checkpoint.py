@@ -48,6 +48,9 @@ class _RunMetadata(Entry):
     @classmethod
     def expand(cls, value: Any) -> Any:
         match value:
+            case {"observation_version": 3, "settings": {"task": "dispatch"} as settings}:
+                value = value | {"settings": settings | {"task": "dispatch-v0"}}
+        match value:
             case {"format": 1, "settings": dict(settings)}:
                 return value | {"settings": _FORMAT_1_SETTINGS | settings}
         return value

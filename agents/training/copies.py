@@ -15,7 +15,6 @@ from agents.training.rewards import cost_so_far, priced
 from agents.training.settings import Settings
 from metro_env.arrays import BoolArray, FloatArray, IntArray
 from metro_env.engine.batch import LoadedInstance, PlanningBatch
-from metro_env.engine.instance import Instance
 from metro_env.envs.sources.base import draw_training_seed
 from metro_env.runtime.batch import BEGIN, SKIP
 from metro_env.runtime.features import Mode, Observation, day_features
@@ -32,8 +31,6 @@ class Decisions(NamedTuple):
     masks: BoolArray
     actions: IntArray
     log_probabilities: FloatArray
-    slots: IntArray
-    trains: IntArray  # how many of the day's trains were decided before
 
 
 class Rollout(NamedTuple):
@@ -65,11 +62,13 @@ class LineCopies:
         rewards = np.zeros((len(observations), episodes.trains.max()))  # by slot and train
         paid = cost_so_far(episodes)
         in_doubt = []
+        places = []  # of those decisions: their slots, and the trains decided before
         steps = 0
         while not episodes.reports["done"].all():
             trains = self._trains_decided(observations)
-            decisions, actions = self._decide(policy, observations, trains)
+            decisions, doubting, actions = self._decide(policy, observations)
             in_doubt.append(decisions)
+            places.append((doubting, trains[doubting]))
             episodes.play(actions, observations)
             cost = cost_so_far(episodes)
             slots = np.flatnonzero(actions != SKIP)
@@ -81,7 +80,7 @@ class LineCopies:
         decisions = Decisions(*map(np.concatenate, zip(*in_doubt, strict=True)))
         returns = returns_by_train(rewards, self._settings.gamma)
         baselines = mean_of_copies(returns, self._settings.copies)
-        decided = decisions.slots, decisions.trains
+        decided = tuple(map(np.concatenate, zip(*places, strict=True)))
         return Rollout(decisions, returns[decided], baselines[decided], steps, -paid)
 
     def _begin_days(self) -> Observation:
@@ -89,15 +88,14 @@ class LineCopies:
         copies = self._settings.copies
         for line in range(self._line_count):
             instance = self._lines(draw_training_seed(self._rng))
-            assert isinstance(instance, Instance)
             for slot in range(line * copies, (line + 1) * copies):
                 episodes.load(slot, LoadedInstance(instance, episodes.mode.needs_graph))
         return episodes.play(np.full(len(episodes.reports), BEGIN))
 
     def _decide(
-        self, policy: ActionScoringPolicy, observations: Observation, trains: IntArray
-    ) -> tuple[Decisions, IntArray]:
-        """Sample an action in each unfinished slot. Returns those in doubt, and every slot's."""
+        self, policy: ActionScoringPolicy, observations: Observation
+    ) -> tuple[Decisions, IntArray, IntArray]:
+        """Sample in each unfinished slot. Returns those in doubt, their slots, and all actions."""
         episodes = self._episodes
         slots = np.flatnonzero(~episodes.reports["done"])
         masks = episodes.masks()[slots]
@@ -110,10 +108,7 @@ class LineCopies:
         rows = np.flatnonzero(logs.max(axis=1) < np.log(_CERTAIN))
         kept = slots[rows]
         chosen = actions[kept]
-        decisions = Decisions(
-            observations[kept], masks[rows], chosen, logs[rows, chosen], kept, trains[kept]
-        )
-        return decisions, actions
+        return Decisions(observations[kept], masks[rows], chosen, logs[rows, chosen]), kept, actions
 
     def _trains_decided(self, observations: Observation) -> IntArray:
         """Where each slot stands in its day. Copies reach a train after different steps."""

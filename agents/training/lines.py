@@ -9,19 +9,16 @@ import numpy as np
 from agents.training.settings import Settings
 from metro_env.engine.instance import Instance
 from metro_env.errors import InputError, NoPlanError
-from metro_env.generator import FAMILIES, generate_incidents, generate_line
-from metro_env.graph.quick_plan import quick_plan
+from metro_env.generator import FAMILIES, generate_line
 from metro_env.io.line.file import load_line, save_line
 from metro_env.model.line import Line
 from metro_env.planning.objective import with_objective
-from metro_env.simulator.scenario import BadDay, Scenario
 
-_FULL_LENGTH_SHARE = 0.2  # of the plans to dispatch
 _LINES_FOLDER = "lines"  # within a run's folder
 
 
 class TrainingLines:
-    """An environment's generator: from a seed to a line to plan, or to a day to dispatch.
+    """An environment's generator: from a seed to a line to plan.
 
     Preparing a generated line takes longer than an episode on it, so each is used ``line_uses``
     times. The uses wait in a pool and are drawn at random, so that the episodes of a batch differ.
@@ -40,31 +37,22 @@ class TrainingLines:
         """Give only lines that are valued in this way from now on."""
         self._ends_alone = ends_alone
         self._own = [self._instance_of(line) for line in self._own_lines]
-        self._pool: list[Instance | Scenario] = []  # one entry for each use that is left
+        self._pool: list[Instance] = []  # one entry for each use that is left
 
-    def __call__(self, seed: int) -> Instance | BadDay:
+    def __call__(self, seed: int) -> Instance:
         rng = np.random.default_rng([seed, 1])
         if self._own and rng.random() >= self._settings.generated_share:
             return self._own[rng.integers(len(self._own))]
         if len(self._pool) < self._min_pool:
             self._pool += [self._new_line(seed, rng)] * self._settings.line_uses
-        drawn = self._pool.pop(rng.integers(len(self._pool)))
-        if isinstance(drawn, Instance):
-            return drawn
-        incidents = generate_incidents(drawn.plan.line, seed)
-        return BadDay(drawn, replace(incidents, spares=int(rng.integers(2))))
+        return self._pool.pop(rng.integers(len(self._pool)))
 
-    def _new_line(self, seed: int, rng: np.random.Generator) -> Instance | Scenario:
-        """Generate a line and compile it. To be dispatched, it gets a plan first."""
+    def _new_line(self, seed: int, rng: np.random.Generator) -> Instance:
         settings = self._settings
         family = self._families[rng.choice(len(self._families), p=self._shares)]
         prefers_fleet = rng.random() < settings.fleet_share
         objective = settings.objectives[-1] if prefers_fleet else settings.objectives[0]
-        line = generate_line(seed, replace(family, objective=objective))
-        if settings.job == "shortening":
-            return self._instance_of(line)
-        full_length_only = rng.random() < _FULL_LENGTH_SHARE
-        return Scenario(quick_plan(line, full_length_only=full_length_only), seed)
+        return self._instance_of(generate_line(seed, replace(family, objective=objective)))
 
     def _instance_of(self, line: Line) -> Instance:
         return Instance(line, ends_alone=self._ends_alone)
@@ -82,7 +70,7 @@ def read_own_lines(settings: Settings) -> list[Line]:
             trains = Instance(line).compiled.trains
         except NoPlanError as error:
             raise InputError(f"{name} cannot be trained on: {error}") from None
-        if not (trains["arcs_end"] > trains["turns_begin"]).any():
+        if settings.job == "shortening" and not (trains["arcs_end"] > trains["turns_begin"]).any():
             raise InputError(
                 f"{name}: no train can turn short, so there is nothing to learn; "
                 "give a station turns_to, or widen the turnaround window"

@@ -11,6 +11,8 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from agents.training.checkpoint import Checkpoint
 from agents.training.copies import LineCopies, Rollout
+from agents.training.day_copies import DayCopies
+from agents.training.days import TrainingDays
 from agents.training.lines import TrainingLines
 from agents.training.network import ActionScoringPolicy
 from agents.training.optimizer import separate_critic, use_muon
@@ -46,9 +48,9 @@ class _PPO(MaskablePPO):
 
 
 class _CopiesPPO(_PPO):
-    """Takes its advantages from copies of a line, and so trains no critic. See ``copies``."""
+    """Takes its advantages from copies of a line or of a bad day, and so trains no critic."""
 
-    days: LineCopies
+    days: LineCopies | DayCopies
     vehicle_price: float
     minibatch: int  # the size that is aimed at
 
@@ -130,11 +132,14 @@ def new_model(run: Checkpoint, env: VecEnv) -> MaskablePPO:
 
 
 def run_ppo(
-    model: MaskablePPO, settings: Settings, lines: TrainingLines, recorder: Recorder
+    model: MaskablePPO, settings: Settings, source: TrainingLines | TrainingDays, recorder: Recorder
 ) -> None:
     """Train from the model's step to the run's last."""
     if isinstance(model, _CopiesPPO):
-        model.days = LineCopies(settings, lines, model.num_timesteps)
+        if isinstance(source, TrainingDays):
+            model.days = DayCopies(settings, source, model.num_timesteps)
+        else:
+            model.days = LineCopies(settings, source, model.num_timesteps)
         model.minibatch = settings.batch_size
     model.set_logger(recorder.logger)
     callback = _RolloutCallback(settings, recorder)

@@ -13,11 +13,12 @@ from agents.registry import TaskName
 from agents.training_presets import DEFAULT_TASK, PRESETS
 from metro_env.errors import InputError
 from metro_env.generator.families import FAMILIES, STRAIGHT_FAMILIES, Family
+from metro_env.generator.railways import DISPATCH_FAMILIES
 from metro_env.io.encoding import parse_toml, read_bytes
 from metro_env.io.schema import FORMAT, Count, Document, validated
 from metro_env.messages import at, unknown
 from metro_env.model.line import OBJECTIVES, Objective
-from metro_env.runtime.features import DISPATCH_V0, ObservationLayout, find_layout
+from metro_env.runtime.features import DISPATCH_LAYOUTS, ObservationLayout, find_layout
 
 _MAX_FILE_BYTES = 1 << 20
 CRITIC_KEYS = {"rollout_steps", "gae_lambda", "critic_warmup", "critic_learning_rate"}
@@ -44,6 +45,7 @@ class Settings(Document):
     ends_alone: bool = False  # PPO's reward values each end as if the other cut no train
     lines: list[str] = Field(default_factory=list)  # the user's own: files or built-in names
     generated_share: _Share = 0.0  # of the episodes, if there are such lines
+    conditions: str | None = None  # a file of them, for the task dispatch
     # How often each family is drawn, and changes to the families' own ranges.
     families: dict[str, _Amount] = Field(
         default_factory=lambda: {
@@ -92,7 +94,7 @@ class Settings(Document):
     @property
     def job(self) -> TaskName:
         """What the trained policy is for, as ``evaluate`` takes it for its ``task``."""
-        return "dispatch" if self.layout == DISPATCH_V0 else "shortening"
+        return "dispatch" if self.layout in DISPATCH_LAYOUTS else "shortening"
 
     @property
     def objectives(self) -> tuple[Objective, ...]:
@@ -107,6 +109,10 @@ class Settings(Document):
     def imitation_steps(self) -> int:
         return round(self.imitation_share * self.steps)
 
+    def continues(self, task: str) -> bool:
+        """Whether this task can go on from what another has learned."""
+        return task == self.task or (task, self.task) == ("dispatch-v0", "dispatch")
+
     def along(self, schedule: list[float], done: float) -> float:
         """The value of one of PPO's schedules, when this share of all steps is done."""
         return float(np.interp(done, (self.imitation_share, 1), schedule))
@@ -118,6 +124,9 @@ class Settings(Document):
         given = self.model_fields_set
         preset = PRESETS[self.task]
         defaults = dict(preset.settings)
+        is_new_network = given & {"start_from", "imitation_share", "width", "depth"}
+        if self.lines and self.task == "dispatch" and not is_new_network:
+            self.__dict__["start_from"] = "ppo"
         if self.start_from:
             defaults |= {"imitation_share": 0.0, "sharpening": 1.0}  # or it would undo the weights
             defaults |= preset.from_weights
@@ -139,16 +148,20 @@ class Settings(Document):
         return self
 
     def _refuse_what_the_task_lacks(self) -> None:
+        for name in self.families:
+            known = DISPATCH_FAMILIES if self.task == "dispatch" else FAMILIES
+            if name not in known:
+                raise InputError(f"families: {unknown('family', name, known)}")
+        if self.conditions and self.task != "dispatch":
+            raise InputError("conditions are for the task dispatch")
         if self.imitation_share and self.task == "v0":
             raise InputError("imitation_share must be 0 for the task v0, which has no regrets")
         if self.task != "raw" and (self.reward == "true" or self.outlook or self.ends_alone):
             raise InputError('reward = "true", outlook and ends_alone are for the task raw')
         if self.reward == "true" and self.imitation_share:
             raise InputError('reward = "true" uses no graph, so imitation_share must be 0')
-        if self.lines and self.task == "dispatch":
-            raise InputError("the task dispatch trains on generated lines only")
-        if self.copies > 1 and self.task not in ("raw", "shortening"):
-            raise InputError("copies is for the tasks raw and shortening")
+        if self.copies > 1 and self.task not in ("raw", "shortening", "dispatch"):
+            raise InputError("copies is for the tasks raw, shortening and dispatch")
         if self.copies > self.environments:
             raise InputError(f"copies is {self.copies}, but environments only {self.environments}")
         if self.generated_share and not self.lines:
@@ -156,10 +169,7 @@ class Settings(Document):
 
     @field_validator("families")
     @classmethod
-    def _known_families(cls, weights: dict[str, float]) -> dict[str, float]:
-        for name in weights:
-            if name not in FAMILIES:
-                raise unknown("family", name, FAMILIES)
+    def _has_a_family(cls, weights: dict[str, float]) -> dict[str, float]:
         if not sum(weights.values()):
             raise InputError("no family has any weight; write one such as { paper = 1 }")
         return weights

@@ -16,10 +16,10 @@ from agents.training.rewards import vehicles_and_trains
 from metro_env.arrays import FloatArray, IntArray
 from metro_env.engine.batch import PlanningBatch
 from metro_env.runtime.features import Observation, day_features
-from metro_env.simulator.arrays import PULL_IN, RUN_ON, SPARE, TURN
+from metro_env.simulator.arrays import FOLLOW, HOLD, HOLD_BRIEFLY
 from metro_env.simulator.batch import DayBatch
 from metro_env.simulator.controllers.compiled import compile_policy
-from metro_env.simulator.controllers.rule import TUNED_THRESHOLDS
+from metro_env.simulator.controllers.rule import thresholds_for
 
 MASKED_LOGIT = -1e4
 
@@ -101,7 +101,7 @@ class RolloutTeacher:
     _MINUTES_PER_UNIT = 200.0  # of the loss
     _MAX_STAKE = 4.0  # the most that one pair of actions weighs in the loss
     # The seconds that a rollout is scored over. What an order does to a vehicle lasts for hours.
-    _HORIZONS = np.array([3 * 3600, 9 * 1800, 6 * 3600])
+    _HORIZONS = np.array([2 * 3600, 3 * 3600])
     _RULE_UNTIL = 0.12  # of the stage: so long the rule plays on, as the learner is still worse
     _MAJOR_LABEL_CHANCE = 0.25  # where more than a hold is legal
     _MINOR_LABEL_CHANCE = 0.07
@@ -113,7 +113,7 @@ class RolloutTeacher:
     def label(
         self, observations: Observation, probabilities: FloatArray, progress: float, rng: Generator
     ) -> LabelledStates:
-        has_major_order = self._days.masks()[:, [TURN, RUN_ON, PULL_IN, SPARE]].any(axis=1)
+        has_major_order = np.delete(self._days.masks(), [FOLLOW, HOLD, HOLD_BRIEFLY], 1).any(axis=1)
         uncertainty = 1 - probabilities.max(axis=1)
         chances = np.where(has_major_order, self._MAJOR_LABEL_CHANCE, self._MINOR_LABEL_CHANCE)
         chances = chances * (0.4 + 2 * uncertainty)
@@ -122,7 +122,9 @@ class RolloutTeacher:
         slots = np.flatnonzero(rng.random(len(observations)) * (1 + lateness) < chances)
 
         if progress < self._RULE_UNTIL:
-            rollout_policy = compile_policy(TUNED_THRESHOLDS)
+            rollout_policy = compile_policy(
+                thresholds_for(self._days.instance(0).incidents.conditions)
+            )
         else:
             rollout_policy = compile_policy(self._learner.in_numpy().actor)
         minutes = self._days.rollout_regrets(slots, rollout_policy, self._HORIZONS)

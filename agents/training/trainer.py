@@ -13,6 +13,7 @@ from agents.policies.loader import load_policy
 from agents.policies.policy_names import PolicySource
 from agents.training import checkpoint
 from agents.training.checkpoint import Checkpoint
+from agents.training.days import TrainingDays
 from agents.training.imitation import imitate
 from agents.training.lines import TrainingLines, read_own_lines, store_own_lines, stored_own_lines
 from agents.training.network import ActionScoringPolicy
@@ -26,9 +27,14 @@ from agents.training.vec_env import MetroVecEnv
 from agents.training_presets import PRESETS
 from metro_env.engine.batch import PlanningBatch
 from metro_env.errors import InputError
+from metro_env.io.conditions_file import load_conditions, save_conditions
 from metro_env.messages import listed
+from metro_env.model.conditions import DEFAULT_CONDITIONS, Conditions
 from metro_env.runtime.batch import EpisodeBatch
+from metro_env.runtime.features import DISPATCH_V1
 from metro_env.simulator.batch import DayBatch
+
+_CONDITIONS_FILE = "conditions.toml"  # within a run's folder
 
 
 def train(
@@ -59,8 +65,13 @@ def _train_from(folder: Path, run: Checkpoint, progress: TrainingProgress | None
     """Train from where ``run`` stands to its last step."""
     settings = run.settings
     own_lines = stored_own_lines(settings, folder)
-    lines = TrainingLines(settings, own_lines)
-    env, episodes = _training_env(settings, lines)
+    conditions = _stored_conditions(settings, folder)
+    source: TrainingLines | TrainingDays
+    if settings.job == "dispatch":
+        source = TrainingDays(settings, conditions, own_lines)
+    else:
+        source = TrainingLines(settings, own_lines)
+    env, episodes = _training_env(settings, source)
     model = new_model(run, env)
     policy = model.policy
     assert isinstance(policy, ActionScoringPolicy)
@@ -68,7 +79,8 @@ def _train_from(folder: Path, run: Checkpoint, progress: TrainingProgress | None
         policy.load_actor(_starting_policy(settings))
         policy.sharpen(1 if settings.imitation_steps else settings.sharpening)
     run.restore(policy)
-    recorder = Recorder(folder, run, policy, validator_for(settings, own_lines), progress)
+    validator = validator_for(settings, own_lines, conditions)
+    recorder = Recorder(folder, run, policy, validator, progress)
     try:
         steps = range(run.steps, settings.imitation_steps)
         if steps and not (folder / IMITATION_FOLDER).exists():
@@ -83,23 +95,33 @@ def _train_from(folder: Path, run: Checkpoint, progress: TrainingProgress | None
             recorder.record_steps(model.num_timesteps, ends_stage=True)
             recorder.save_imitation_policy()
         if run.steps < settings.steps:
-            lines.begin_stage(ends_alone=settings.ends_alone)
-            run_ppo(model, settings, lines, recorder)
+            if isinstance(source, TrainingLines):
+                source.begin_stage(ends_alone=settings.ends_alone)
+            run_ppo(model, settings, source, recorder)
     finally:
         recorder.logger.close()
 
 
+def _stored_conditions(settings: Settings, folder: Path) -> Conditions | None:
+    """The conditions that the run's days have, if they have any."""
+    if settings.layout != DISPATCH_V1:
+        return None
+    return load_conditions(folder / _CONDITIONS_FILE) if settings.conditions else DEFAULT_CONDITIONS
+
+
 def _training_env(
-    settings: Settings, lines: TrainingLines
+    settings: Settings, source: TrainingLines | TrainingDays
 ) -> tuple[VecEnv, EpisodeBatch[Any, Any]]:
     """The environment with the reward to train on, and the batch of episodes inside it."""
     preset = PRESETS[settings.task]
-    options = {**preset.options, "threads": settings.threads}
+    options: dict[str, Any] = {**preset.options, "threads": settings.threads}
     if settings.reward == "true":
         options["shaped"] = False
     if settings.outlook:
         options["outlook"] = True
-    env = MetroVecEnv(settings.environments, preset.environment, generator=lines, **options)
+    if settings.layout == DISPATCH_V1:
+        options["reward"] = "cost"
+    env = MetroVecEnv(settings.environments, preset.environment, generator=source, **options)
     episodes = env.batch.episodes
     if isinstance(episodes, PlanningBatch):
         return PricedReward(VecMonitor(env), episodes, settings.vehicle_price[0]), episodes
@@ -131,7 +153,10 @@ def _new_run(folder: Path, settings: Settings) -> Checkpoint:
         warnings.warn(
             f"with copies there is no critic, so no use for {listed(unused)}", stacklevel=3
         )
-    store_own_lines(read_own_lines(settings), folder)
+    own_lines = read_own_lines(settings)
+    if settings.conditions:  # copied like the lines, so that the run resumes wherever it goes
+        save_conditions(load_conditions(settings.conditions), folder / _CONDITIONS_FILE)
+    store_own_lines(own_lines, folder)
     return Checkpoint(settings)
 
 
@@ -148,7 +173,7 @@ def _starting_policy(settings: Settings) -> LearnedPolicy:
     shown = start.environment, start.guide
     layouts = {task: Settings(task=task).layout for task in PRESETS}
     task = next(task for task, each in layouts.items() if (each.environment, each.guide) == shown)
-    if task != settings.task:
+    if not settings.continues(task):
         raise InputError(f"{settings.start_from} is for the task {task}, and not {settings.task}")
     return start
 
@@ -160,7 +185,7 @@ def _resumed_run(folder: Path, asked: Settings | None) -> Checkpoint:
         stored = getattr(run.settings, name)
         if name == "steps":
             run.settings.steps = wanted
-        elif wanted != stored:
+        elif wanted != stored and not (name == "task" and asked and asked.continues(stored)):
             raise InputError(
                 f"{folder} was begun with {name} = {stored}, and cannot go on with {wanted}"
             )

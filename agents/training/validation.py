@@ -1,8 +1,8 @@
 """Score a policy on lines that it does not train on, or on the user's own.
 
 A validator gives figures by name. The lowest ``score`` picks the checkpoint, and ``score_error``
-is a standard error for it. Its ``curves`` are two more figures to plot, with their titles. All
-three with ``sampled_`` before their names are for actions that are drawn, as they are in PPO.
+is a standard error for it. Its ``curves`` are two more figures to plot, with their titles. A
+planner also has all three with ``sampled_`` before their names, for actions that are drawn.
 """
 
 from collections.abc import Sequence
@@ -15,14 +15,16 @@ from agents.evaluation.dispatch_day import play_day
 from agents.evaluation.suites import load_suite
 from agents.methods.solve import solve
 from agents.policies.dispatchers import Follow, Rule
-from agents.policies.learned import LearnedPolicy
 from agents.policies.protocol import Policy, mode_of
+from agents.training.days import own_scenarios
 from agents.training.network import ActionScoringPolicy
 from agents.training.settings import Settings
 from metro_env.arrays import FloatArray
 from metro_env.engine.batch import LoadedInstance, PlanningBatch
 from metro_env.engine.instance import Instance
 from metro_env.errors import InputError
+from metro_env.generator import generate_incidents
+from metro_env.model.conditions import Conditions
 from metro_env.model.line import Line
 from metro_env.planning.objective import with_objective
 from metro_env.runtime.batch import BEGIN, SKIP
@@ -30,6 +32,8 @@ from metro_env.simulator.scenario import BadDay, Scenario
 
 _GAP_PER_VEHICLE = 20  # in the score, an extra vehicle counts as this gap, in percent
 _GAP_PER_OWN_VEHICLE = 100  # on the user's lines alone, so that no trains make up for a vehicle
+_OWN_DAYS = 80  # on the user's lines, to score a dispatcher
+_OWN_SEED = 5_000_000  # of those days: none that training or a ranking draws by default
 
 
 class _Case(NamedTuple):
@@ -134,24 +138,27 @@ class DispatchValidator:
         ("above_rule", "Points above the rule"),
     )
 
-    def __init__(self, suite: str) -> None:
+    def __init__(
+        self, settings: Settings, own_lines: Sequence[Line], conditions: Conditions | None
+    ) -> None:
         self._days = []
-        for case in load_suite(suite, "dispatch"):
-            if case.plan:
+        own = own_scenarios(own_lines)
+        for day in range(_OWN_DAYS if own else 0):
+            scenario = own[day % len(own)]
+            incidents = generate_incidents(
+                scenario.plan.line, _OWN_SEED, day, conditions=conditions
+            )
+            self._days.append(BadDay(scenario, incidents))
+        if settings.generated_share or not own:
+            for case in load_suite(settings.validation_suite, "dispatch"):
+                assert case.plan
                 scenario = Scenario(case.plan)
                 self._days += [BadDay(scenario, incidents) for incidents in case.days]
         self._mean_follow_cost = self._costs(Follow()).mean()
         self._rule_costs = self._costs(Rule())
 
     def __call__(self, policy: ActionScoringPolicy) -> dict[str, float]:
-        greedy = policy.in_numpy()
-        sampling = LearnedPolicy(greedy.weights, np.random.default_rng(0), layout=greedy.layout)
-        sampled = self._scores(sampling)
-        names = ("cost_removed", "above_rule", "score")
-        return self._scores(greedy) | {f"sampled_{name}": sampled[name] for name in names}
-
-    def _scores(self, policy: Policy) -> dict[str, float]:
-        costs = self._costs(policy)
+        costs = self._costs(policy.in_numpy())
         percent_left = 100 * costs / self._mean_follow_cost
         above_rule = 100 * (self._rule_costs - costs) / self._mean_follow_cost
         return {
@@ -168,7 +175,9 @@ class DispatchValidator:
 Validator = PlanningValidator | DispatchValidator
 
 
-def validator_for(settings: Settings, own_lines: Sequence[Line] = ()) -> Validator:
+def validator_for(
+    settings: Settings, own_lines: Sequence[Line] = (), conditions: Conditions | None = None
+) -> Validator:
     if settings.job == "dispatch":
-        return DispatchValidator(settings.validation_suite)
+        return DispatchValidator(settings, own_lines, conditions)
     return PlanningValidator(settings, own_lines)

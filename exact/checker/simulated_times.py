@@ -9,6 +9,7 @@ import numpy as np
 from exact.checker.day_as_run import DayAsRun
 from exact.checker.plan_arrays import PlanArrays
 from metro_env.arrays import BoolArray, IntArray
+from metro_env.io.conditions_file import timing_stations
 from metro_env.model.simulated_day import Day
 from metro_env.model.variation import Variation
 from metro_env.model.violation import Violation
@@ -155,11 +156,9 @@ def _incidents_met(day: Day, arrays: PlanArrays, runs: _SimulatedRuns) -> tuple[
 def _timed_departures(as_run: DayAsRun, variation: Variation) -> IntArray:
     """When each train may leave its start and the timing points. Elsewhere it is 0."""
     conditions, planned = as_run.day.incidents.conditions, as_run.planned.departures
-    is_timed = [
-        conditions is None or conditions.timing_points == "all" or name in conditions.timing_points
-        for name in as_run.arrays.line.station_names
-    ]
-    not_before: IntArray = planned * is_timed
+    line = as_run.day.plan.line
+    timed = timing_stations(conditions, line) if conditions else set(line.station_names)
+    not_before: IntArray = planned * [name in timed for name in line.station_names]
     starts = np.arange(len(planned)), as_run.arrays.plan.starts
     not_before[starts] = np.maximum(not_before[starts], planned[starts] + variation.starts)
     return not_before

@@ -17,8 +17,8 @@ def violations(as_run: DayAsRun) -> Iterator[Violation]:
     """No vehicle appears from nowhere, runs once it is withdrawn, or is left on the line."""
     vehicles = _Vehicles(as_run)
     rows_by_vehicle: defaultdict[str | None, list[int]] = defaultdict(list)
-    for rows, vehicle in as_run.arrays.plan.circulations:
-        rows_by_vehicle[vehicle] += rows
+    for circulation in as_run.arrays.plan.circulations:
+        rows_by_vehicle[circulation.vehicle] += circulation.trains
     for vehicle, rows in rows_by_vehicle.items():
         if not as_run.arrays.has_line_plan[rows].all():
             continue

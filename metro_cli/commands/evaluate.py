@@ -13,7 +13,7 @@ from metro_cli.common.output import note, print_json, progress_bar
 
 _SUITE_HELP = (
     "test-v2, validation-v2, test-v1 (the default), validation-v1 or branches-v1; "
-    "to dispatch, dispatch-test-v1 or dispatch-validation-v1."
+    "to dispatch, dispatch-test-v2 (the default), dispatch-validation-v2, or their v1."
 )
 
 
@@ -43,6 +43,7 @@ def command(
     objective: options.ObjectiveOption = None,
     time_limit: options.TimeLimitOption = None,
     seed: options.SeedOption = 0,
+    conditions: options.ConditionsOption = None,
     jobs: options.JobsOption = 1,
     cluster: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler that is running.")
@@ -84,6 +85,7 @@ def command(
             objective=options.objective_of(objective),
             time_limit=time_limit,
             seed=seed,
+            conditions=conditions,
             jobs=jobs,
             cluster=cluster,
             journal=journal,

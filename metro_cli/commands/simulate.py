@@ -38,6 +38,7 @@ def command(
         int | None,
         typer.Option(min=0, metavar="N", help="Vehicles in each depot, beyond the plan's."),
     ] = None,
+    conditions: options.ConditionsOption = None,
     line: LineOption = None,
     out: Annotated[
         list[Path] | None,
@@ -59,7 +60,8 @@ def command(
 
     for path in out or ():
         require_suffix(path, SUFFIXES)
-        require_writable(path, [*plans, incidents or "", line or "", ridership.demand or ""])
+        read = incidents, conditions, line, ridership.demand
+        require_writable(path, [*plans, *(name for name in read if name)])
     shown_hours = options.hours_of(hours)
     loaded = [load_valid_plan(path, line) for path in plans]
     time_range(loaded[0], shown_hours)  # refuses bad hours before the work begins
@@ -79,6 +81,7 @@ def command(
             days=days,
             seed=seed or 0,
             spares=spares,
+            conditions=conditions,
             labels=[path.stem for path in plans],
             jobs=jobs,
             progress=progress,

@@ -46,6 +46,9 @@ def command(
             help="With --line: the share of episodes on generated lines. By default, 0.",
         ),
     ] = None,
+    conditions: Annotated[
+        str | None, typer.Option(metavar="FILE", help="For dispatch: as metro calibrate writes it.")
+    ] = None,
     config: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Settings in TOML; see docs/training.md.")
     ] = None,
@@ -71,6 +74,7 @@ def command(
         reward=reward,
         lines=[*line, *(more_lines or ())] if line else None,
         generated_share=generated_share,
+        conditions=conditions,
         steps=steps,
         seed=seed,
     )
@@ -114,12 +118,12 @@ def _ranking_command(folder: Path) -> list[str]:
 
     settings = Checkpoint.load(folder).settings
     words = ["metro", "evaluate", "--policy", str(folder), "--policy"]
-    if settings.job == "dispatch":
-        return [*words, "rule", "--task", "dispatch"]
-    if not settings.lines:
-        return [*words, "rollout"]
-    lines = (
+    lines = [
         name if Path(name).is_file() else str(own_line_copy(folder, number))
         for number, name in enumerate(settings.lines, 1)
-    )
-    return [*words, settings.start_from or "rollout", *lines]
+    ]
+    if settings.job == "dispatch":
+        start = ["--policy", settings.start_from] if settings.start_from else []
+        conditions = ["--conditions", settings.conditions] if settings.conditions else []
+        return [*words, "rule", *start, "--task", "dispatch", *conditions, *lines]
+    return [*words, (lines and settings.start_from) or "rollout", *lines]

@@ -29,6 +29,14 @@ def minimise_of(name: MinimiseName | None) -> "Minimise | None":
     return None if name is None else "waiting" if name is MinimiseName.waiting else "shortened"
 
 
+ConditionsOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FILE",
+        help="How days vary, as metro calibrate writes it; or v0, for MetroDispatch-v0's rules.",
+    ),
+]
+
 METHOD_HELP, DISPATCHER_HELP = (
     "".join(f"{method.name} ({method.about}), " for method in reversed(table.values()))
     + "a training folder, file.py:name, module:name, or a Stable-Baselines3 model.zip "

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from metro_env.clock import format_clock
 from metro_env.errors import InputError
+from metro_env.io.conditions_file import require_known_conditions
 from metro_env.io.encoding import parse_toml, read_bytes
 from metro_env.io.limits import (
     MAX_INCIDENTS,
@@ -106,6 +107,8 @@ def require_known(incidents: Incidents, line: Line) -> None:
     They may have been made in Python, so their form is checked too.
     """
     validated(_IncidentDocument, incident_data(incidents))
+    if incidents.conditions:
+        require_known_conditions(incidents.conditions, line)
     for position, incident in enumerate(incidents.listed):
         with at(item_key("incidents", position, incident.kind)):
             if incident.between:

@@ -10,21 +10,22 @@ def day_data(day: Day) -> dict[str, Any]:
     times = day.plan.timetable
     names = day.plan.line.station_names
     trains = []
-    for train, vehicle in enumerate(day.vehicles):
-        if vehicle is not None:
-            served = list(times.path(train, int(day.starts[train]), int(day.ends[train])))
-            trains.append(
-                {
-                    "id": times.ids[train],
-                    "direction": "down" if times.down[train] else "up",
-                    "vehicle": vehicle,
-                    "from": names[served[0]],
-                    "to": names[served[-1]],
-                    "stations": [names[column] for column in served],
-                    "arrivals": day.arrivals[train, served].tolist(),
-                    "departures": day.departures[train, served].tolist(),
-                }
-            )
+    for run in day.runs:
+        served = list(times.path(run.train, run.start, run.end))
+        trains.append(
+            {
+                "id": times.ids[run.train],
+                "direction": "down" if times.down[run.train] else "up",
+                "vehicle": run.vehicle,
+                "from": names[served[0]],
+                "to": names[served[-1]],
+                "stations": [names[column] for column in served],
+                "arrivals": day.arrivals[run.train, served].tolist(),
+                "departures": day.departures[run.train, served].tolist(),
+                "comes_from": run.comes_from,
+                "stood_aside": run.stood_aside,
+            }
+        )
     orders = [
         order._asdict()
         | {"train": times.ids[order.train], "station": names[order.station]}

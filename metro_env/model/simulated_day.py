@@ -68,9 +68,9 @@ class Run(NamedTuple):
 class Day:
     """One simulated day of a plan: the times as they ran, the orders given, and the cost.
 
-    Rows are those of the plan's timetable. Where a train has several ``runs``, its row has the times
-    of all, the first one's start and vehicle, and the last one's end. ``exact.check_day`` says
-    whether the day keeps the rules.
+    Rows are those of the plan's timetable. Where a train has several ``runs``, its row has the
+    times of all, the first one's start and vehicle, and the last one's end. ``exact.check_day``
+    says whether the day keeps the rules.
     """
 
     plan: Plan  # with every vehicle named, and with demand

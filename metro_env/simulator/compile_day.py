@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from metro_env.arrays import BoolArray, Records
+from metro_env.io.conditions_file import timing_stations
 from metro_env.model.conditions import Conditions
 from metro_env.model.incidents import Incident, Incidents
 from metro_env.model.plan import Plan
@@ -100,9 +101,8 @@ def _until(incident: Incident, service_ends: int, conditions: Conditions | None)
 
 def _timing_points(plan: Plan, conditions: Conditions | None) -> BoolArray:
     names = plan.line.station_names
-    if conditions is None or conditions.timing_points == "all":
-        return np.ones(len(names), dtype=bool)
-    return np.array([name in conditions.timing_points for name in names])
+    timed = timing_stations(conditions, plan.line) if conditions else set(names)
+    return np.array([name in timed for name in names])
 
 
 def initial_state(plan: Plan, compiled: CompiledPlan, home_depots: Sequence[int]) -> SimulatorState:

@@ -68,7 +68,7 @@ def request_vehicle(sim: Simulator, train: int, is_extra: bool, timeout: int) ->
 
 @kernel
 def leave_without_vehicle(sim: Simulator, train: int, is_extra: bool) -> None:
-    """Go on with a duty whose vehicle has dropped it. A depot helps only if it can do so in time."""
+    """Go on with a duty whose vehicle has dropped it. A depot helps only if it is in time."""
     request_vehicle(sim, train, is_extra, REPLACEMENT_TIMEOUT)
     if sim.rules[0]["has_conditions"]:
         run = sim.state.runs[train]

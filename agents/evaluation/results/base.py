@@ -131,11 +131,15 @@ def field_names(record_class: Any) -> list[str]:
 
 
 def schema_for(record_class: Any, **types: Any) -> Any:
-    """The file schema of a dataclass, with other ``types`` for some of its fields."""
-    required: dict[str, Any] = {
-        field.name: (types.get(field.name, field.type), ...) for field in fields(record_class)
+    """The file schema of a dataclass, with other ``types`` for some of its fields.
+
+    A field that is None by default may be left out.
+    """
+    keys: dict[str, Any] = {
+        field.name: (types.get(field.name, field.type), None if field.default is None else ...)
+        for field in fields(record_class)
     }
-    return create_model(record_class.__name__, __base__=Entry, **required)
+    return create_model(record_class.__name__, __base__=Entry, **keys)
 
 
 def _read_json(path: str | PathLike[str]) -> object:

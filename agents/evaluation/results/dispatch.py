@@ -1,7 +1,7 @@
 """``Simulation``: how plans and dispatchers did on the same simulated days."""
 
 import json
-from dataclasses import asdict, astuple, dataclass, field
+from dataclasses import asdict, astuple, dataclass, field, replace
 from itertools import combinations
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Self
@@ -24,8 +24,10 @@ from agents.evaluation.results.dispatch_records import (
     compare_days,
     summarise_days,
 )
+from metro_env.io.conditions_file import conditions_data, conditions_of
 from metro_env.io.schema import Document, validated
 from metro_env.io.simulated_day_file import day_data
+from metro_env.model.conditions import Conditions
 from metro_env.model.simulated_day import Day
 
 if TYPE_CHECKING:
@@ -34,7 +36,9 @@ if TYPE_CHECKING:
 SUFFIXES = (*DATA_SUFFIXES, ".html", *PICTURE_SUFFIXES)
 BASELINE = "follow"  # the dispatcher that the others are measured against
 
-_ROW_COLUMNS = [name for name in field_names(DayRow) if name != "figures"]
+# A CSV file has the figures between these, so that the columns of earlier releases stay in place.
+_LATER_COLUMNS = ["incidents", "has_short_turns"]
+_ROW_COLUMNS = [name for name in field_names(DayRow) if name not in ("figures", *_LATER_COLUMNS)]
 _FIGURE_COLUMNS = field_names(DayFigures)
 _PlanSchema = schema_for(PlanFacts)
 _RowSchema = schema_for(DayRow, figures=schema_for(DayFigures) | None)
@@ -49,6 +53,7 @@ class _SimulationDocument(Document):
     rows: list[_RowSchema]  # type: ignore[valid-type]
     policies: list[object]  # worked out afresh from the rows
     pairs: list[object]  # likewise
+    conditions: dict[str, object] | None = None
     # Of a single day, for other tools.
     trains: list[object] | None = None
     cancelled: list[object] | None = None
@@ -70,6 +75,17 @@ class Simulation(Results[DayRow, PlanAndPolicy]):
     plans: tuple[PlanFacts, ...]
     rows: tuple[DayRow, ...]
     days: tuple[Day, ...] = field(default=(), compare=False, repr=False)
+    conditions: Conditions | None = None  # None: the rules of MetroDispatch-v0
+
+    def only(self, *, incidents: bool | None = None, short_turns: bool | None = None) -> Self:
+        """The days with or without incidents, of the plans with or without short turns."""
+        rows = (
+            row
+            for row in self.rows
+            if incidents in (None, row.incidents and row.incidents > 0)
+            and short_turns in (None, row.has_short_turns)
+        )
+        return replace(self, rows=tuple(rows), days=())
 
     def summary(self, family: str | None = None) -> list[dict[str, Any]]:
         """For each plan and policy, means over the days. Each has an ``_interval`` at 95%."""
@@ -133,6 +149,7 @@ class Simulation(Results[DayRow, PlanAndPolicy]):
             "seed": self.seed,
             "synthetic_demand": self.synthetic_demand,
             "synthetic_incidents": self.synthetic_incidents,
+            "conditions": self.conditions and conditions_data(self.conditions),
             "policies": self.summary(),
             "pairs": self.pairs(),
             "plans": [asdict(plan) for plan in self.plans],
@@ -155,14 +172,16 @@ class Simulation(Results[DayRow, PlanAndPolicy]):
             synthetic_incidents=stored.synthetic_incidents,
             plans=tuple(PlanFacts(**dict(plan)) for plan in stored.plans),
             rows=tuple(_row_from(row) for row in stored.rows),
+            conditions=conditions_of(stored.conditions) if stored.conditions else None,
         )
 
     def _csv_headings(self) -> list[str]:
-        return [*_ROW_COLUMNS, *_FIGURE_COLUMNS]
+        return [*_ROW_COLUMNS, *_FIGURE_COLUMNS, *_LATER_COLUMNS]
 
     def _csv_cells(self, row: DayRow) -> list[object]:
         figures = astuple(row.figures) if row.figures else (None,) * len(_FIGURE_COLUMNS)
-        return [*(getattr(row, column) for column in _ROW_COLUMNS), *figures]
+        later = (getattr(row, column) for column in _LATER_COLUMNS)
+        return [*(getattr(row, column) for column in _ROW_COLUMNS), *figures, *later]
 
 
 def report_of(simulation: Simulation) -> "SimulationReport":
@@ -180,7 +199,24 @@ def report_of(simulation: Simulation) -> "SimulationReport":
         names=[simulation.name_of(summary.plan, summary.policy) for summary in summaries],
         summaries=summaries,
         pairs=simulation._pairs(None),
+        conditions=simulation.conditions,
+        parts=_parts(simulation),
     )
+
+
+def _parts(simulation: Simulation) -> dict[str, list[DaySummary]]:
+    """The summaries of each kind of day and of plan, where a simulation has both kinds."""
+    kinds = [{"With incidents": simulation.only(incidents=True)}]
+    kinds[0]["With no incident"] = simulation.only(incidents=False)
+    if not simulation.plans:  # or else each plan is shown apart anyway
+        kinds.append({"With short turns": simulation.only(short_turns=True)})
+        kinds[1]["With no short turn"] = simulation.only(short_turns=False)
+    return {
+        title: part._summaries(None)
+        for both in kinds
+        if all(part.rows for part in both.values())
+        for title, part in both.items()
+    }
 
 
 def _row_from(stored: Any) -> DayRow:

@@ -4,6 +4,7 @@ A group is one plan under one policy. The *baseline* is the same plan under ``fo
 *removes* a share of the baseline's minutes: 25%, if it adds 300 where the baseline adds 400.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -18,7 +19,8 @@ if TYPE_CHECKING:  # its module loads Matplotlib
 # Each share that is removed, and the figure that it is a share of.
 REMOVED_SHARES = {"removed": "added_minutes", "cost_removed": "cost"}
 _AVERAGED_FIGURES = [name for name in field_names(DayFigures) if name != "seconds"]
-_COMPARED_FIGURES = ["added_minutes", "cost"]
+_COMPARED_FIGURES = ["added_minutes", "cost", "punctuality"]
+_WORST_SHARE = 0.1
 
 
 class PlanAndPolicy(NamedTuple):
@@ -38,6 +40,9 @@ class DayRow:
     error: str | None
     masked_actions: int
     figures: DayFigures | None
+    # These are None in what was stored before they were kept.
+    incidents: int | None = None  # how many the day had
+    has_short_turns: bool | None = None  # in its plan
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,7 @@ class DaySummary:
     plan: str
     days: int  # that ran without an error
     estimates: Mapping[str, "ValueAndInterval"]  # each figure's mean, and the shares removed
+    worst_cost: float | None  # the mean of the worst tenth of the days
     median_seconds: float | None
     masked_actions: int
 
@@ -68,6 +74,7 @@ class DaySummary:
             "plan": self.plan,
             "days": self.days,
             **_flattened(self.estimates),
+            "worst_cost": self.worst_cost,
             "median_seconds": self.median_seconds,
             "masked_actions": self.masked_actions,
         }
@@ -90,11 +97,14 @@ def summarise_days(rows: Sequence[DayRow], baseline: Sequence[DayRow] | None) ->
     estimates = {figure: _estimate(figure, rows) for figure in _AVERAGED_FIGURES}
     estimates |= _shares_removed(rows, than=baseline, baseline=baseline)
     seconds = [row.figures.seconds for row in rows if row.figures]
+    costs = sorted((row.figures.cost for row in rows if row.figures), reverse=True)
+    worst = costs[: math.ceil(_WORST_SHARE * len(costs))]
     return DaySummary(
         policy=rows[0].policy,
         plan=rows[0].plan,
         days=len(seconds),
         estimates=estimates,
+        worst_cost=sum(worst) / len(worst) if worst else None,
         median_seconds=median_or_none(seconds),
         masked_actions=sum(row.masked_actions for row in rows),
     )
@@ -137,6 +147,8 @@ def _estimate(
         if not (row.figures and subtracted.figures and divisor.figures):
             continue
         numerator = getattr(row.figures, figure)
+        if numerator is None:
+            continue
         if less:
             numerator -= getattr(subtracted.figures, figure)
         denominator = getattr(divisor.figures, figure) if over else 1

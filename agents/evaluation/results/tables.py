@@ -13,6 +13,7 @@ from agents.evaluation.results.dispatch_records import (
     PlanFacts,
 )
 from agents.evaluation.statistics import with_interval
+from metro_env.model.conditions import DEFAULT_CONDITIONS, Conditions
 from metro_env.model.simulated_day import ON_TIME, SPARE_PRICE, WRONG_DEPOT_PRICE, Day
 from metro_env.viz.plots.simulated_days import ValueAndInterval
 from metro_env.viz.report.simulation_page import Table
@@ -39,11 +40,24 @@ _COST_COLUMNS = (
     _Column("spares_used", "Spares", ".2f"),
     _Column("in_wrong_depot", "Wrong depot", ".2f"),
 )
+_PRICED_COLUMNS = (
+    _Column("late_minutes", "Late minutes", ",.0f"),
+    _Column("orders", "Orders", ",.0f"),
+    _Column("left_behind", "Left behind", ",.0f"),
+    _Column("crowding_minutes", "Minutes of crowding", ",.0f"),
+    _Column("recovered", "Recovered", ".0%"),
+)
+_PART_COLUMNS = (
+    _Column("cost", "Cost", ",.0f"),
+    _Column("cost_removed", "Removed", ".1%"),
+    _Column("punctuality", "On time", ".1%"),
+)
 _PAIR_COLUMNS = (
     _Column("added_minutes", "Minutes added", "+,.0f"),
     _Column("removed", "Removed", "+.1%"),
     _Column("cost", "Cost", "+,.0f"),
     _Column("cost_removed", "Cost removed", "+.1%"),
+    _Column("punctuality", "On time", "+.1%"),
 )
 
 
@@ -60,6 +74,8 @@ class SimulationReport:
     names: Sequence[str]  # one for each summary
     summaries: Sequence[DaySummary]
     pairs: Sequence[DayPair]
+    conditions: Conditions | None
+    parts: Mapping[str, Sequence[DaySummary]]  # the summaries of each kind of day or plan
 
     def title(self) -> str:
         lines = list(dict.fromkeys(row.line for row in self.rows))
@@ -72,10 +88,14 @@ class SimulationReport:
 
     def tables(self) -> list[Table]:
         tables = [self._summary_table("What passengers met", _SERVICE_COLUMNS), self._cost_table()]
+        if self.conditions:
+            tables.append(self._priced_table())
+        if self.parts:
+            tables.append(self._part_table())
         if self.pairs and not self.days:
             tables.append(self._pair_table())
         if len(self.plans) > 1:
-            tables.append(self._plan_table())
+            tables += [self._plan_table(), self._total_table()]
         return tables
 
     def notes(self) -> list[str]:
@@ -98,6 +118,16 @@ class SimulationReport:
             f"The cost adds 60 minutes for each one stranded, {SPARE_PRICE:,} for a spare sent "
             f"out, and {WRONG_DEPOT_PRICE:,} for a vehicle in the wrong depot."
         )
+        if self.conditions:
+            notes.append(
+                f"It also adds the minutes of crowding, {self.conditions.late_price:g} for each "
+                f"late minute at a stop, and {self.conditions.order_price:g} for each order."
+            )
+        if self.conditions == DEFAULT_CONDITIONS and self.synthetic_incidents:
+            notes.append("The days vary as in Boston, with incidents as in Toronto.")
+        for name, day in zip(self.names, self.days, strict=False):
+            if self.conditions and not day.recovered:
+                notes.append(f"Under {name}, the service has not recovered when the day ends.")
         for name, summary in zip(self.names, self.summaries, strict=True):
             if summary.masked_actions:
                 notes.append(f"{name} played {summary.masked_actions} masked actions.")
@@ -118,6 +148,29 @@ class SimulationReport:
             rows.append([*cells, f"{1000 * seconds:,.0f} ms" if seconds else "-"])
         return Table(costs.title, [*costs.headings, "Time"], rows)
 
+    def _priced_table(self) -> Table:
+        has_crowding = any(row.figures and row.figures.left_behind for row in self.rows)
+        left_out = () if has_crowding else ("left_behind", "crowding_minutes")
+        columns = [column for column in _PRICED_COLUMNS if column.figure not in left_out]
+        if self.days:  # a note says whether a single day recovered
+            return self._summary_table("How the trains ran", columns[:-1])
+        table = self._summary_table("How the trains ran", columns)
+        rows = [
+            [*cells, with_interval(summary.worst_cost, None, ",.0f")]
+            for cells, summary in zip(table.rows, self.summaries, strict=True)
+        ]
+        return Table(table.title, [*table.headings, "Cost of the worst tenth"], rows)
+
+    def _part_table(self) -> Table:
+        rows = [
+            [title, name, str(summary.days)]
+            + [_cell(summary.estimates[column.figure], column.style) for column in _PART_COLUMNS]
+            for title, summaries in self.parts.items()
+            for name, summary in zip(self.names, summaries, strict=True)
+        ]
+        headings = ["Days", "Policy", "Number", *(column.heading for column in _PART_COLUMNS)]
+        return Table("Each kind of day apart", headings, rows)
+
     def _pair_table(self) -> Table:
         names = [f"{pair.first} less {pair.second}" for pair in self.pairs]
         estimates = [pair.estimates for pair in self.pairs]
@@ -130,6 +183,21 @@ class SimulationReport:
             numbers = plan.pullouts, plan.fleet, plan.shortened, plan.calm_minutes
             rows.append([plan.label, *(f"{number:,.0f}" for number in numbers)])
         return Table("The plans on a calm day", headings, rows)
+
+    def _total_table(self) -> Table:
+        """What plans are to be compared by, since each one's cost is beyond its own calm day."""
+        calm_minutes = {plan.label: plan.calm_minutes for plan in self.plans}
+        rows = []
+        for name, summary in zip(self.names, self.summaries, strict=True):
+            totals = []
+            for figure in ("added_minutes", "cost"):
+                value, _ = summary.estimates[figure]
+                totals.append(
+                    "-" if value is None else f"{value + calm_minutes[summary.plan]:,.0f}"
+                )
+            rows.append([name, *totals])
+        headings = "Plan and policy", "Minutes added", "Cost"
+        return Table("In all, with what the short turns add", headings, rows)
 
 
 def _estimate_table(

@@ -1,7 +1,8 @@
-"""The source of bad days for the dispatching environments: a plan, and the incidents that it meets."""
+"""The source of bad days to dispatch: a plan, and the incidents that it meets."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -10,11 +11,13 @@ import numpy as np
 from metro_env.envs.sources.base import LineOrName, Lines, as_list, draw_training_seed
 from metro_env.errors import InputError
 from metro_env.generator import Family, find_family, generate_incidents, generate_line
+from metro_env.generator.railways import DISPATCH_FAMILIES, generate_railway
 from metro_env.graph.quick_plan import quick_plan
 from metro_env.io.incident_file import load_incidents
 from metro_env.io.limits import MAX_SPARES
 from metro_env.io.line.file import as_line
 from metro_env.io.plan_file import load_plan
+from metro_env.messages import unknown
 from metro_env.model.conditions import DEFAULT_CONDITIONS, Conditions
 from metro_env.model.incidents import Incidents
 from metro_env.model.line import Line
@@ -24,7 +27,8 @@ from metro_env.simulator.scenario import BadDay, Scenario
 PlanOrPath = Plan | Scenario | str | PathLike[str]
 Plans = PlanOrPath | Sequence[PlanOrPath]
 IncidentsOrPath = Incidents | str | PathLike[str]
-DayGenerator = str | Family | Callable[[int], Line | Plan | Scenario | BadDay]
+Generated = Line | Plan | Scenario | BadDay
+DayGenerator = str | Family | Callable[[int], Generated]
 
 
 class DaySource:
@@ -50,15 +54,13 @@ class DaySource:
             raise InputError("give lines or plans, but not both")
         if spares is not None and not 0 <= spares <= MAX_SPARES:
             raise InputError(f"spares is {spares}, but must be from 0 to {MAX_SPARES}")
-        if not callable(generator):
-            find_family(generator)  # to refuse a wrong name now, and not at the first reset
+        self._generate = _as_function(generator, for_v0=conditions is None)
         self._given = [self.prepare_option("line", each) for each in as_list(line)]
         if plan is not None:
             plans = plan if isinstance(plan, list | tuple) else [plan]
             self._given += [self.prepare_option("plan", each) for each in plans]
         if (line is not None or plan is not None) and not self._given:
             raise InputError("the list is empty; leave it out to draw generated lines")
-        self._generator = generator
         self._spares = spares
         self._conditions = conditions
         self._incidents = self.prepare_option("incidents", incidents)
@@ -82,8 +84,7 @@ class DaySource:
         if scenario is None and self._given:
             scenario = self._given[seed % len(self._given)]
         elif scenario is None:
-            generator = self._generator
-            generated = generator(seed) if callable(generator) else generate_line(seed, generator)
+            generated = self._generate(seed)
             if isinstance(generated, BadDay):
                 return generated
             scenario = _as_scenario(generated, seed)
@@ -108,6 +109,18 @@ class GivenDay(DaySource):
 
     def __init__(self, day: BadDay) -> None:
         super().__init__(None, day.scenario, "paper", day.incidents, None, day.incidents.conditions)
+
+
+def _as_function(generator: DayGenerator, *, for_v0: bool) -> Callable[[int], Generated]:
+    """A wrong name is refused now, and not at the first reset."""
+    if callable(generator):
+        return generator
+    if for_v0 or isinstance(generator, Family):
+        find_family(generator)
+        return partial(generate_line, family=generator)
+    if generator not in DISPATCH_FAMILIES:
+        raise unknown("family", generator, DISPATCH_FAMILIES)
+    return partial(generate_railway, name=generator)
 
 
 def _as_scenario(given: LineOrName | Plan | Scenario, seed: int = 0) -> Scenario:

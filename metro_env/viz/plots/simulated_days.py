@@ -123,22 +123,29 @@ def _train_layers(day: Day, axis: StationAxis) -> list[Layer]:
     planned = []
     not_run = []
     runs: dict[str, list[FloatArray]] = {"down": [], "up": []}
-    for train, vehicle in enumerate(day.vehicles):
+    stood = []
+    bounds: list[list[int]] = [[] for _ in range(plan.trains)]  # of each train's runs
+    for run in day.runs:
+        bounds[run.train] += [run.start, run.end]
+        path = train_path(actual, axis, run.train, run.start, run.end)
+        if run.stood_aside is not None:
+            stood.append(np.array([[run.stood_aside, path[-1, 1]]]))
+            path = np.vstack([path, stood[-1]])
+        runs[times.direction(run.train)].append(path)
+    for train, own in enumerate(bounds):
         start, end = int(plan.starts[train]), int(plan.ends[train])
         planned.append(train_path(plan, axis, train, start, end))
-        if vehicle:
-            started, ended = int(day.starts[train]), int(day.ends[train])
-            runs[times.direction(train)].append(train_path(actual, axis, train, started, ended))
-            gaps = [(start, started), (ended, end)]
-        else:
-            gaps = [(start, end)]
         step = 1 if times.down[train] else -1
-        not_run += [train_path(plan, axis, train, a, b) for a, b in gaps if (b - a) * step > 0]
+        for a, b in zip([start, *own[1::2]], [*own[::2], end], strict=True):
+            a, b = max(a * step, start * step) * step, min(b * step, end * step) * step
+            if (b - a) * step > 0:
+                not_run.append(train_path(plan, axis, train, a, b))
     return [
         Layer("Planned", planned, pen("muted", 0.5) | {"alpha": 0.55}),
         Layer("Down train", runs["down"], pen("down", 0.8)),
         Layer("Up train", runs["up"], pen("up", 0.8)),
         Layer("Not run", not_run, pen("short", 1.1) | {"linestyle": (0, (1, 1.6))}),
+        Layer("Vehicle stood aside", stood, marker("v", "ink", 4.5, fill="white")),
     ]
 
 
