@@ -60,6 +60,7 @@ CALL = record(
     min_dwell=np.int32,
     gap_ahead=np.int32,  # since the planned departure before it on its link
     gap_behind=np.int32,  # until the one after it
+    longest_gap=np.int32,  # the longest of those, from here to the end of its span
     demand=np.float32,  # passengers a second who come to board, from here to the end of its span
     usual_boarders=np.float32,  # who are there to board as it arrives on a calm day
     stops_left=np.int16,  # from here to the end of its span

@@ -174,13 +174,14 @@ def _calls(plan: Plan, sections: Sequence[Section], boarding_rates: FloatArray) 
         calls["gap_behind"][trains, entries] = run_departures[behind] - leaves
 
     calls["demand"] = _rest_of_span(plan, demand)
+    calls["longest_gap"] = _rest_of_span(plan, calls["gap_behind"], np.maximum)
     return calls
 
 
-def _rest_of_span(plan: Plan, values: NDArray[Any]) -> NDArray[Any]:
-    """(trains, columns): the sum of each train's values from a column on, in its direction."""
-    going_down = values[:, ::-1].cumsum(axis=1)[:, ::-1]
-    return np.where(plan.timetable.down[:, None], going_down, values.cumsum(axis=1))
+def _rest_of_span(plan: Plan, values: NDArray[Any], combine: np.ufunc = np.add) -> NDArray[Any]:
+    """(trains, columns): each train's values combined from a column on, in its direction."""
+    going_down = combine.accumulate(values[:, ::-1], axis=1)[:, ::-1]
+    return np.where(plan.timetable.down[:, None], going_down, combine.accumulate(values, axis=1))
 
 
 def _may_leave(station: Station, *, down: bool) -> bool:

@@ -186,7 +186,7 @@ def _needs_vehicle(sim: Simulator, entry: Any, ready: int) -> bool:
     if run["phase"] > AWAITING_DEPOT or not (is_on_way and call["stops"]):
         return False
     late = max(ready - entry["leaves"], 0)
-    if late > min(max(call["gap_behind"], _MIN_TAKE_UP_LATENESS), MAX_TAKE_UP_LATENESS):
+    if late > min(max(call["longest_gap"], _MIN_TAKE_UP_LATENESS), MAX_TAKE_UP_LATENESS):
         return False  # the train behind suits it better
     closed_ahead, _ = closures_in_stretch(sim, train, column)
     return closed_ahead == NONE and lateness(sim, train) - late >= _MIN_GAIN

@@ -143,6 +143,12 @@ def give_order(episode: DayEpisode, action: int) -> None:
     apply_action(episode.sim, train, action, episode.options)
 
 
+@entry
+def estimated_cost(episode: DayEpisode) -> float:
+    """The day's cost so far by the running estimate, with no count of journeys."""
+    return _cumulative_cost(episode)
+
+
 @llvm_inline
 def _cumulative_cost(episode: DayEpisode) -> float:
     """The passenger minutes so far beyond the calm day's at this time, and the prices."""
