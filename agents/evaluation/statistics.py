@@ -36,14 +36,14 @@ def estimate_ratio(samples: Iterable[tuple[Hashable, float, float]]) -> "ValueAn
     for cluster, numerator, denominator in samples:
         sums[cluster] += (numerator, denominator)
     numerators, denominators = np.reshape(list(sums.values()), (-1, 2)).T
-    if not denominators.sum():
+    if denominators.sum() <= 0:  # trains that run early can make a cost negative
         return None, None
     ratio = float(numerators.sum() / denominators.sum())
 
     clusters = len(sums)
     resamples = np.random.default_rng(0).integers(clusters, size=(_RESAMPLES, clusters))
     resampled_denominators = denominators[resamples].sum(axis=1)
-    if clusters < 2 or not resampled_denominators.all():
+    if clusters < 2 or (resampled_denominators <= 0).any():
         return ratio, None
     resampled_ratios = numerators[resamples].sum(axis=1) / resampled_denominators
     low, high = np.percentile(resampled_ratios, [2.5, 97.5])

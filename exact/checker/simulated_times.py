@@ -10,7 +10,7 @@ from exact.checker.day_as_run import DayAsRun
 from exact.checker.plan_arrays import PlanArrays
 from metro_env.arrays import BoolArray, IntArray
 from metro_env.io.conditions_file import timing_stations
-from metro_env.model.simulated_day import Day
+from metro_env.model.simulated_day import FREE_LATENESS, Day
 from metro_env.model.variation import Variation
 from metro_env.model.violation import Violation
 
@@ -58,6 +58,8 @@ def violations(as_run: DayAsRun) -> Iterator[Violation]:
     early = not_before[runs.train, runs.entry] - actual.leaves
     yield from broken("early", "leaves before its planned time", early)
     least_run = planned.arrives - planned.leaves + added + variation.runs[runs.train, runs.entry]
+    margin = (day.incidents.recovery * (planned.arrives - planned.leaves)).astype(np.int64)
+    least_run -= np.clip(actual.leaves - planned.leaves - FREE_LATENESS, 0, margin)
     too_fast = least_run.clip(0) - (actual.arrives - actual.leaves)
     yield from broken("run-time", "runs too fast", too_fast)
     ready = _earliest_departures(as_run, variation, not_before)

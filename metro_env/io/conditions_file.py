@@ -40,6 +40,7 @@ _MEANINGS = {
     "drift": "The usual run against the plan's: -0.02 is 2% quicker.",
     "pace": "How runs differ from train to train: a standard deviation, as a share of the run.",
     "spells": "How they differ from hour to hour, for all the trains of a direction.",
+    "recovery": "The share of a run that a train makes up when it is over a minute late.",
     "dwell_per_gap": "Seconds of dwell for each second of extra gap ahead.",
     "timing_points": 'Where no train leaves early: "all", or a list of stations.',
     "incident_rate": "Holds and closures in 100 train-hours.",
@@ -94,6 +95,7 @@ class _ConditionsDocument(Document):
     drift: Annotated[float, Ge(-MAX_SHARE_OF_RUN), Le(MAX_SHARE_OF_RUN)] = 0
     pace: _Deviation = 0
     spells: _Deviation = 0
+    recovery: Annotated[float, Field(ge=0, le=0.4)] = 0
     dwell_per_gap: Annotated[float, Ge(0), Le(MAX_DWELL_PER_GAP)] = 0
     timing_points: Annotated[
         Annotated[list[Name], Field(max_length=MAX_STATIONS)] | None, BeforeValidator(_all_or_names)

@@ -27,9 +27,12 @@ class Conditions:
     dwells: Spread = (-15, -11, -9, -7, -3, 0, 4, 12, 20, 63, 115)
     start_likeness: float = 0.82  # from 0 to 1: how far late starts come together
     # These three are shares of a planned run, and add up. The last two even out on long trips.
-    drift: float = -0.1  # what the usual run takes beyond the plan
+    drift: float = 0.0  # what the usual run takes beyond the plan
     pace: float = 0.045  # the standard deviation between trains: slow and quick drivers
     spells: float = 0.044  # and that between hours, which a direction's trains share
+    # Boston's drift is -0.1, as its timetable is padded. So that other lines' trains do not all run
+    # early, the defaults have it as this margin instead.
+    recovery: float = 0.1  # the share of a run that a train over a minute late can make up
     dwell_per_gap: float = 0.01  # what a dwell grows by for each second of extra gap ahead
     timing_points: Literal["all"] | tuple[str, ...] = ()  # where no train leaves early
 

@@ -105,6 +105,11 @@ class Incidents:
         """Return a calm day with the same settings."""
         return replace(self, listed=(), delays=None)
 
+    @property
+    def recovery(self) -> float:
+        """The share of a run that a late train makes up. It is 0 on a day with no ``delays``."""
+        return self.conditions.recovery if self.conditions and self.delays is not None else 0.0
+
     def variation(self, times: Timetable) -> Variation:
         """Return how each start, run and dwell of the day differs from the plan's."""
         if self.delays is None:

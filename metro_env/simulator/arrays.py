@@ -143,6 +143,7 @@ RULES = record(
     day_ends=np.int64,
     capacity=np.float64,  # passengers
     seconds_per_boarder=np.float64,  # of dwell, for those beyond the calm day's
+    recovery=np.float64,  # the share of a run that a late train makes up
     late_price=np.float64,
     order_price=np.float64,
     is_calm_day=np.bool_,  # which records each call's usual boarders

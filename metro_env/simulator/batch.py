@@ -101,6 +101,7 @@ class DayBatch(EpisodeBatch[BadDay, DayEpisode]):
         if not (self.is_loaded and self.instance(slot).scenario is scenario):
             self.load(slot, _ImaginedDay(scenario, incidents.without_trouble()))
         imagined = self.episode(slot)
+        imagined.sim.rules[:] = episode.sim.rules
         imagine(episode, imagined)
         imagined.sim.actual_times[:] = episode.sim.actual_times
         orders = episode.sim.state.clock["orders"][0]

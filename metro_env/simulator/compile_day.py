@@ -31,7 +31,8 @@ from metro_env.simulator.event_queue import idle_heap
 _QUEUE_LEAD = 300  # seconds before a link's first train that its queue begins
 
 
-def compile_rules(plan: Plan, compiled: CompiledPlan, conditions: Conditions | None) -> Records:
+def compile_rules(plan: Plan, compiled: CompiledPlan, incidents: Incidents) -> Records:
+    conditions = incidents.conditions
     rules = np.zeros(1, RULES)
     rules["cancel_after"] = FAR_FUTURE
     rules["capacity"] = np.inf
@@ -41,6 +42,7 @@ def compile_rules(plan: Plan, compiled: CompiledPlan, conditions: Conditions | N
         rules["day_ends"] = plan.timetable.arrivals.max() + 2 * conditions.cancel_after
         rules["capacity"] = plan.line.capacity or np.inf
         rules["seconds_per_boarder"] = conditions.dwell_per_gap / _mean_boarding_rate(compiled)
+        rules["recovery"] = incidents.recovery
         rules["late_price"] = conditions.late_price
         rules["order_price"] = conditions.order_price
     return rules

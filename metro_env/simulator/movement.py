@@ -10,7 +10,7 @@ Where the plan is tighter than a rule, the plan's own gap is the rule, so a calm
 from typing import Any
 
 from metro_env.jit.decorators import kernel, llvm_inline
-from metro_env.model.simulated_day import GRIDLOCK
+from metro_env.model.simulated_day import FREE_LATENESS, GRIDLOCK
 from metro_env.simulator.arrays import (
     ARRIVAL,
     DEPARTURE,
@@ -172,7 +172,8 @@ def _depart(sim: Simulator, train: int, now: int, extra_seconds: int) -> None:
     run["held_until"] = 0
     run["is_decided"] = False
     run_time = sim.plan.calls[train, run["at"]]["arrives"] - call["leaves"]
-    run["expected_ready"] = now + run_time + extra_seconds
+    made_up = min(now - call["leaves"] - FREE_LATENESS, int(sim.rules[0]["recovery"] * run_time))
+    run["expected_ready"] = now + run_time + extra_seconds - max(made_up, 0)
     delay = sim.disruptions.run_delays[train, run["came_from"]]
     run["ready"] = max(run["expected_ready"] + delay, now)
     schedule(state, train, run["ready"])

@@ -10,6 +10,7 @@ import numpy as np
 from metro_env.arrays import FloatArray, IntArray, Records
 from metro_env.jit.decorators import entry, kernel, llvm_inline
 from metro_env.simulator.arrays import (
+    AWAITING_DEPOT,
     FOLLOW,
     NONE,
     RUNNING,
@@ -110,14 +111,14 @@ def _guess_events(sim: Simulator, asked: int) -> None:
     state = sim.state
     now = state.clock[0]["now"]
     for train, run in enumerate(state.runs):
-        if not STANDING <= run["phase"] <= RUNNING:
+        if run["phase"] == AWAITING_DEPOT:
             if run["is_blocked"] and sim.rules[0]["has_conditions"]:  # for a vehicle on its way
                 schedule(state, train, now)
         elif run["phase"] == RUNNING:
             if run["ready"] > now:
                 run["ready"] = run["expected_ready"]
                 schedule(state, train, max(run["ready"], now))
-        elif max(event_time(state, train), run["ready"]) > now:
+        elif run["phase"] == STANDING and max(event_time(state, train), run["ready"]) > now:
             is_stalled = run["stalled_since"] != NONE and run["ready"] > now
             run["ready"] = now + _STALL_SECONDS_LEFT if is_stalled else run["expected_ready"]
             schedule(state, train, max(run["ready"], now + RETRY if train == asked else now))

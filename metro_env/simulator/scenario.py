@@ -109,7 +109,7 @@ class Scenario:
             restrictions=np.zeros(GUESSES_PER_LINK * len(self._links), RESTRICTION),
             restrictions_begin=GUESSES_PER_LINK * np.arange(len(self._links) + 1),
         )
-        sim = sim._replace(disruptions=guesses)
+        sim = sim._replace(rules=episode.sim.rules, disruptions=guesses)
         return self._episode(sim, len(episode.options), episode.calm_minutes)
 
     def day_of(self, episode: DayEpisode, incidents: Incidents) -> Day:
@@ -202,7 +202,7 @@ class Scenario:
         spare_depots = list(range(len(self._depots))) * incidents.spares
         sim = Simulator(
             compiled,
-            compile_rules(plan, compiled, incidents.conditions),
+            compile_rules(plan, compiled, incidents),
             compile_incidents(plan, compiled, self._links, incidents),
             initial_state(plan, compiled, self._home_depots + spare_depots),
             np.full((*compiled.calls.shape, STOOD_ASIDE + 1), OUTSIDE_SPAN, np.int32),

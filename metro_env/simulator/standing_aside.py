@@ -188,6 +188,8 @@ def _needs_vehicle(sim: Simulator, entry: Any, ready: int) -> bool:
     late = max(ready - entry["leaves"], 0)
     if late > min(max(call["longest_gap"], _MIN_TAKE_UP_LATENESS), MAX_TAKE_UP_LATENESS):
         return False  # the train behind suits it better
+    if late >= sim.rules[0]["cancel_after"]:
+        return False
     closed_ahead, _ = closures_in_stretch(sim, train, column)
     return closed_ahead == NONE and lateness(sim, train) - late >= _MIN_GAIN
 

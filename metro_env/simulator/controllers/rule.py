@@ -75,14 +75,31 @@ V0_THRESHOLDS = Thresholds(
     knock_on_price=0.472,
 )
 # As ``python -m experiments.dispatch_rule`` found them.
-TUNED_THRESHOLDS = V0_THRESHOLDS._replace(
+TUNED_THRESHOLDS = Thresholds(
+    min_turn_gain=2.0,
+    min_turn_gap=0.599,
+    max_turn_wait=0.556,
+    max_turn_load=1.48,
+    min_swap_gain=0.0694,
+    passed_on_weight=1.06,
+    no_vehicle_penalty=7.8,
+    min_spare_saving=4.62,
+    min_spare_gain=1.36,
+    min_free_vehicles=0.5,
+    min_run_on_saving=0.074,
+    terminal_hold_price=0.068,
+    platform_hold_price=0.00941,
+    terminal_time_price=0.294,
+    platform_time_price=0.654,
+    on_board_price=0.461,
+    knock_on_price=0.472,
     hold_late_weight=0.5,
     run_on_late_weight=0.1,
-    min_closed_ahead=1.0,
+    min_closed_ahead=3.0,
     min_closed_back=3.0,
     min_held_up=3.0,
     min_step_back=3.0,
-    max_step_back_wait=1.5,
+    max_step_back_wait=0.833,
 )
 
 
