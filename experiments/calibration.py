@@ -13,7 +13,12 @@ import numpy as np
 
 import agents
 from agents.studies.calibration.figures import Figure, running_figures
-from agents.studies.calibration.fit import fit_incidents, fit_variation, simulated_times
+from agents.studies.calibration.fit import (
+    fit_incidents,
+    fit_variation,
+    fit_without_log,
+    simulated_times,
+)
 from experiments.markdown_tables import RESULTS, markdown_page, markdown_table
 from metro_env import Conditions, Line, Timetable, generate_line, import_gtfs
 from metro_env.arrays import BoolArray
@@ -38,6 +43,10 @@ def _only(actual: ActualTimes, trains: BoolArray) -> ActualTimes:
     return ActualTimes(*(np.where(trains[:, None], each, np.nan) for each in actual))
 
 
+def _fitted(scenario: Scenario, actual: ActualTimes) -> Conditions:
+    return replace(DEFAULT_CONDITIONS, **fit_without_log(scenario, actual, DEFAULT_CONDITIONS))
+
+
 def _row(figure: Figure) -> list[str]:
     return [figure.label, *(cell or "-" for cell in figure.in_words())]
 
@@ -52,7 +61,7 @@ def _verdict(figure: Figure) -> str:
 def held_out(scenario: Scenario, actual: ActualTimes, fitted_on: BoolArray) -> str:
     """Fit to some trains, and compare with the others."""
     own, other = _only(actual, fitted_on), _only(actual, ~fitted_on)
-    conditions = replace(DEFAULT_CONDITIONS, **fit_variation(scenario, own, DEFAULT_CONDITIONS))
+    conditions = _fitted(scenario, own)
     simulated = simulated_times(scenario, conditions, _DAYS, seed=0)
     seen = {each.key: each for each in running_figures(scenario.plan, own, simulated)}
     rows = [
@@ -104,7 +113,14 @@ def _without_queues(times: Timetable, actual: ActualTimes) -> ActualTimes:
 
 def recovery() -> str:
     """Fit to five simulated days of a generated line, whose conditions are known."""
-    known = Conditions(drift=0.02, pace=0.02, spells=0.03, dwell_per_gap=0.03)
+    known = Conditions(
+        runs=(-12, -10, -8, -6, -3, 0, 4, 8, 12, 20, 30),
+        dwells=(-8, -7, -6, -5, -2, 0, 3, 7, 10, 18, 25),
+        drift=-0.03,
+        pace=0.02,
+        spells=0.03,
+        incident_rate=0,
+    )
     keys = "drift", "pace", "spells", "dwell_per_gap", "starts", "runs", "dwells"
 
     def row(name: str, conditions: Conditions) -> list[object]:
@@ -115,8 +131,8 @@ def recovery() -> str:
     for seed in range(3):
         scenario = Scenario(quick_plan(generate_line(seed), full_length_only=True))
         actual = simulated_times(scenario, known, days=5, seed=1)
-        found = fit_variation(scenario, actual, DEFAULT_CONDITIONS)
-        rows.append(row(f"Found on `generate_line({seed})`", replace(known, **found)))
+        found = _fitted(scenario, actual)
+        rows.append(row(f"Found on `generate_line({seed})`", found))
     table = markdown_table(["Conditions", *(f"`{key}`" for key in keys)], rows)
     return f"{table}\nThe last three columns run from the 5th percentile to the 95th.\n"
 

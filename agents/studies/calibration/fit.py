@@ -43,6 +43,19 @@ def fit_incidents(minutes: Sequence[float], train_hours: float) -> dict[str, Any
     return fields
 
 
+def fit_without_log(scenario: Scenario, actual: ActualTimes, base: Conditions) -> dict[str, Any]:
+    """Like ``fit_variation``, but lower ``incident_rate`` if it is clearly too high for the line.
+
+    It is never raised, since actual times do not tell an incident from waiting behind one.
+    """
+    seen, hours = Running(scenario.plan, actual).incidents_seen()
+    expected = base.incident_rate * hours / 100
+    fields: dict[str, Any] = {}
+    if seen < expected - 2 * np.sqrt(expected):
+        fields["incident_rate"] = float(f"{100 * seen / hours:.3g}")
+    return fields | fit_variation(scenario, actual, replace(base, **fields))
+
+
 def fit_variation(
     scenario: Scenario,
     actual: ActualTimes,
@@ -98,6 +111,9 @@ def fit_variation(
         found = made.moments()
         if found is None:  # incidents leave no train alone
             break
+        if fields["dwell_per_gap"] > base.dwell_per_gap and _runs_away(real, found):
+            fields["dwell_per_gap"] = round(max(fields["dwell_per_gap"] / 2, base.dwell_per_gap), 3)
+            continue
         guess = _corrected(guess, real, found)
         if starts and correlation > 0:
             shortfall = correlation - made.start_correlation()
@@ -116,6 +132,11 @@ def simulated_times(
         arrivals.append(day.arrivals)
         departures.append(day.departures)
     return ActualTimes.of_days(arrivals, departures)
+
+
+def _runs_away(real: Moments, found: Moments) -> bool:
+    """On a dense line, dwells that grow with the gap can feed on themselves all day."""
+    return found.own + found.shared > 3 * (real.own + real.shared)
 
 
 def _corrected(guess: Moments, real: Moments, found: Moments) -> Moments:

@@ -126,6 +126,16 @@ class Running:
             return 0.0
         return float(np.polyfit(gaps[is_used], self.dwells[is_used], 1)[0])
 
+    def incidents_seen(self) -> tuple[int, float]:
+        """The trains that met an incident, and the train-hours that were watched for one.
+
+        A train that only waited behind another counts too, so there were no more incidents.
+        """
+        times = self._times
+        is_watched = np.isfinite(self._at_next(self.arrivals) - self.departures)
+        steps = np.nan_to_num(self._at_next(times.arrivals[None]) - times.arrivals)
+        return int(self.is_incident.any(axis=2).sum()), float((is_watched * steps).sum() / HOUR)
+
     def timing_points(self) -> Literal["all"] | tuple[str, ...]:
         """The stations that trains do not leave early, though they reach them early."""
         names = np.array(self.plan.line.station_names)

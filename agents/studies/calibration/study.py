@@ -7,9 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from agents.studies.calibration.figures import Figure, incident_figures, running_figures
-from agents.studies.calibration.fit import fit_incidents, fit_variation, simulated_times
+from agents.studies.calibration.fit import (
+    fit_incidents,
+    fit_variation,
+    fit_without_log,
+    simulated_times,
+)
 from agents.studies.calibration.measure import FEWEST, INCIDENT_ON_THE_WAY, Running
-from metro_env.errors import InputError
+from metro_env.errors import InputError, NoPlanError
 from metro_env.generator.incidents import generate_incidents, timetabled_hours
 from metro_env.graph.quick_plan import quick_plan
 from metro_env.io.conditions_file import conditions_data, save_conditions
@@ -115,10 +120,18 @@ def calibrate(
         with at(delay_log):
             result = _with_log(result, line, log, Path(delay_log).name, seed)
     if real and actuals:
-        scenario = Scenario(plan or quick_plan(line, full_length_only=True))
+        scenario = Scenario(plan or _plain_plan(line))
         with at(actuals):
             result = _with_actuals(result, scenario, real, Path(actuals).name, days, seed)
     return result
+
+
+def _plain_plan(line: Line) -> Plan:
+    """A plan that runs the timetable as it stands, if there is one."""
+    try:
+        return quick_plan(line, full_length_only=True)
+    except NoPlanError:
+        return quick_plan(line)
 
 
 def _defaults(line: Line) -> Calibration:
@@ -151,9 +164,11 @@ def _with_log(before: Calibration, line: Line, log: DelayLog, name: str, seed: i
 def _with_actuals(
     before: Calibration, scenario: Scenario, real: Actuals, name: str, days: int, seed: int
 ) -> Calibration:
-    found = fit_variation(scenario, real.times, before.conditions)
+    running = Running(scenario.plan, real.times)
+    fit = fit_variation if "incident_rate" in before.measured else fit_without_log
+    found = fit(scenario, real.times, before.conditions)
     size = f"{counted(real.trains, 'train')} on {counted(len(real.times.arrivals), 'day')}"
-    notes = [f"read {size}", *real.notes(), *_fit_notes(Running(scenario.plan, real.times), found)]
+    notes = [f"read {size}", *real.notes(), *_fit_notes(running, found)]
     result = _with_measured(before, found, name, size, notes)
     simulated = simulated_times(scenario, result.conditions, days, seed)
     return replace(
@@ -169,6 +184,8 @@ def _fit_notes(running: Running, found: dict[str, Any]) -> Iterator[str]:
             f"taken as incidents, and not as everyday variation: {counted(count, 'stop')} with a "
             f"run or a dwell {INCIDENT_ON_THE_WAY // 60} minutes or more from the usual"
         )
+    if "incident_rate" in found:
+        yield "the trains met far fewer incidents than the default rate gives, so it is lowered"
     if not running.has_dwells:
         yield "stops have one time each, so the runs take in the dwells' variation"
     if "starts" not in found:

@@ -240,5 +240,6 @@ def _fill(actuals: Actuals, readings: list[_Reading], line: Line) -> None:
     is_seen = is_known.any(axis=(0, 3))
     actuals.trains = int(is_seen.sum())
     actuals.unseen_trains = int((~is_seen).sum())
-    actuals.missing_times = int((is_due[:, None] & ~is_known & is_seen[:, :, None]).sum())
+    is_missing = is_due[:, None] & ~is_known & is_seen[:, :, None]
+    actuals.missing_times = int(is_missing[np.unique(events)].sum())  # a table may have one kind
     actuals.times = ActualTimes(*np.where(is_due[:, None], both, np.nan))
