@@ -1,12 +1,10 @@
 """When a timetable's trains really arrived and left, on one day or several."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from metro_env.arrays import FloatArray
-from metro_env.model.timetable import OUTSIDE_SPAN
 
 
 class ActualTimes(NamedTuple):
@@ -14,15 +12,6 @@ class ActualTimes(NamedTuple):
 
     arrivals: FloatArray
     departures: FloatArray
-
-    @classmethod
-    def of_days(
-        cls, arrivals: Sequence[np.ndarray], departures: Sequence[np.ndarray]
-    ) -> "ActualTimes":
-        """From simulated days' times, which are ``OUTSIDE_SPAN`` where a train did not run."""
-        both = np.array([arrivals, departures], dtype=float)
-        both[both == OUTSIDE_SPAN] = np.nan
-        return cls(*both)
 
     def with_gaps_of(self, other: "ActualTimes") -> "ActualTimes":
         """Leave out the times that ``other`` lacks, taking its days in turn."""

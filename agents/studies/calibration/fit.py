@@ -20,6 +20,7 @@ from metro_env.model.actual_times import ActualTimes
 from metro_env.model.conditions import PERCENTILES, Conditions, Spread
 from metro_env.model.timetable import OUTSIDE_SPAN
 from metro_env.model.variation import evening_out
+from metro_env.simulator.arrays import ARRIVAL, DEPARTURE
 from metro_env.simulator.batch import run_day
 from metro_env.simulator.scenario import BadDay, Scenario
 
@@ -125,13 +126,14 @@ def simulated_times(
     scenario: Scenario, conditions: Conditions, days: int, seed: int
 ) -> ActualTimes:
     """The times of random days on which the plan is followed."""
-    arrivals, departures = [], []
+    played = []
     for number in range(days):
         incidents = generate_incidents(scenario.plan.line, seed, number, conditions=conditions)
-        day = scenario.day_of(run_day(BadDay(scenario, incidents), None), incidents)
-        arrivals.append(day.arrivals)
-        departures.append(day.departures)
-    return ActualTimes.of_days(arrivals, departures)
+        # Not as a ``Day``, whose passengers take far longer to count than the day to run.
+        played.append(run_day(BadDay(scenario, incidents), None).sim.actual_times)
+    times = np.array(played, dtype=float)
+    times[times == OUTSIDE_SPAN] = np.nan
+    return ActualTimes(times[..., ARRIVAL], times[..., DEPARTURE])
 
 
 def _runs_away(real: Moments, found: Moments) -> bool:

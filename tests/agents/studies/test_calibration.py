@@ -83,7 +83,9 @@ def test_coarse_tables_still_give_days_like_the_real_ones(table, tmp_path):
     calibration = agents.calibrate(scenario().plan, actuals=actuals, days=10)
     on_time = next(each for each in calibration.figures if each.key == "on_time")
     assert on_time.simulated == pytest.approx(on_time.real, abs=0.05)
-    assert calibration.conditions.drift == pytest.approx(KNOWN.drift, abs=0.02)
+    for figure in calibration.figures:
+        if figure.key.endswith("_last"):
+            assert figure.simulated == pytest.approx(figure.real, abs=0.08), figure.label
     assert ("starts" in calibration.measured) == (table != {"events": ("arrival",)})
 
 
