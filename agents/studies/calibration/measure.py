@@ -215,7 +215,8 @@ class Running:
         columns = np.arange(late.shape[2])
         is_run = (columns >= low[..., None]) & (columns <= high[..., None]) & goes_on
         is_run &= columns != last[..., None]
-        is_run &= is_known.any(axis=2, keepdims=True) & ~self.is_incident.any(axis=2, keepdims=True)
+        is_run &= is_known.any(axis=2, keepdims=True)
+        is_run &= ~(self.is_incident | _leaps_unseen(late)).any(axis=2, keepdims=True)
         planned = (is_run * np.nan_to_num(run_times)).sum(axis=2)
         return np.where(planned > 0, excess, 0), planned, is_run.sum(axis=2)
 
@@ -261,6 +262,16 @@ class Running:
                     medians[planned == seconds] = np.median(own[alike])
             result[:, trains, entries] = own - medians
         return result
+
+
+def _leaps_unseen(late: FloatArray) -> BoolArray:
+    """Where lateness changes by an incident's worth, over stops whose times are missing."""
+    columns = np.arange(late.shape[2])
+    last_known = np.maximum.accumulate(np.where(np.isfinite(late), columns, 0), axis=2)
+    before = np.roll(last_known, 1, axis=2)
+    leaps = abs(late - np.take_along_axis(late, before, axis=2))
+    is_leap: BoolArray = (columns - before > 1) & (leaps >= INCIDENT_ON_THE_WAY)
+    return is_leap
 
 
 def spread_of(values: FloatArray) -> Spread | None:

@@ -43,7 +43,7 @@ _NEEDED = {
     "arrival or departure (or actual_arrival_time)": _EVENT_KEYS,
 }
 _FAR = 3 * HOUR  # a time so far from the timetable's is a mistake
-_WRONG_CLOCK = 25 * 60  # the median train is never so late or early
+_WRONG_CLOCK = 25 * 60  # even on the worst day, one time in ten is nearer the timetable's
 _MAX_TIMES = 20_000_000  # days by trains by stations
 
 
@@ -192,8 +192,9 @@ def _require_usable(readings: list[_Reading], line: Line, actuals: Actuals) -> N
         )
     if not readings:
         raise InputError(next(iter(actuals.unreadable), "no stop of the timetable has a time"))
-    usual = float(np.median([reading.lateness for reading in readings]))
-    if abs(usual) > _WRONG_CLOCK:
+    lateness = np.array([reading.lateness for reading in readings])
+    if np.percentile(abs(lateness), 10) > _WRONG_CLOCK:
+        usual = float(np.median(lateness))
         advice = (
             "check their time zone"
             if line.timezone
