@@ -111,6 +111,22 @@ def _without_queues(times: Timetable, actual: ActualTimes) -> ActualTimes:
     return ActualTimes(arrivals, departures)
 
 
+def logged(line: Line, log: Path) -> str:
+    """Fit to a log alone, and say what days that gives."""
+    calibration = agents.calibrate(line, delay_log=log)
+    table = markdown_table(_HEADINGS[:3], (_row(each)[:3] for each in calibration.figures))
+    scenario = Scenario(quick_plan(line, full_length_only=True))
+    shares = []
+    for conditions in (calibration.conditions, replace(calibration.conditions, incident_rate=0)):
+        days = simulated_times(scenario, conditions, days=40, seed=0)
+        figures = running_figures(scenario.plan, days, days)
+        shares += [each.real for each in figures if each.key == "on_time"]
+    return (
+        f"{table}\nUnder `follow`, the median day is {shares[0]:.0%} on time, and "
+        f"{shares[1]:.0%} with no incident.\n"
+    )
+
+
 def recovery() -> str:
     """Fit to five simulated days of a generated line, whose conditions are known."""
     known = Conditions(
@@ -146,10 +162,9 @@ def sections(folder: Path) -> dict[str, str]:
 
     defaults = measured_defaults(scenario, actual, toronto, log)
     rows = [
-        [f"`{key}`", value, getattr(DEFAULT_CONDITIONS, key) == value]
-        for key, value in defaults.items()
+        [f"`{key}`", value, getattr(DEFAULT_CONDITIONS, key)] for key, value in defaults.items()
     ]
-    found = {"The defaults": markdown_table(["Key", "Measured", "Is the default"], rows)}
+    found = {"The defaults": markdown_table(["Key", "Measured", "Default"], rows)}
     simulated = simulated_times(scenario, DEFAULT_CONDITIONS, _DAYS, seed=0)
     whole_day = running_figures(scenario.plan, actual, simulated)
     found["Boston's whole day, under the defaults"] = markdown_table(
@@ -165,9 +180,7 @@ def sections(folder: Path) -> dict[str, str]:
     }.items():
         found[f"Fitted to Boston's trains {name}"] = held_out(scenario, actual, trains)
     for line in toronto:
-        figures = agents.calibrate(line, delay_log=log).figures
-        table = markdown_table(_HEADINGS[:3], (_row(each)[:3] for each in figures))
-        found[f"Toronto's Line {line.name}, fitted to its log"] = table
+        found[f"Toronto's Line {line.name}, fitted to its log"] = logged(line, log)
     return found | {"Known conditions, found again": recovery()}
 
 

@@ -17,6 +17,7 @@ from metro_env.model.actual_times import ActualTimes
 from metro_env.model.conditions import DEFAULT_CONDITIONS
 from metro_env.simulator.scenario import Scenario
 from tests.helpers.drawn_plans import shuttle
+from tests.helpers.shaped_lines import drawn_line
 
 KNOWN = Conditions(
     starts=(-20, -15, -10, -5, 0, 10, 25, 50, 70, 100, 120),
@@ -36,10 +37,11 @@ def scenario():
     return Scenario(quick_plan(generate_line(0), full_length_only=True))
 
 
-def write_days(path, conditions, days=4, events=("arrival", "departure"), step=1):
+def write_days(path, conditions, days=4, events=("arrival", "departure"), step=1, run=None):
     """Write simulated days as a plain table, with times that are rounded down to ``step``."""
-    line = scenario().plan.line
-    times = simulated_times(scenario(), conditions, days, seed=5)
+    run = run or scenario()
+    line = run.plan.line
+    times = simulated_times(run, conditions, days, seed=5)
     both = {"arrival": times.arrivals, "departure": times.departures}
     rows = [f"date,train,station,{','.join(events)}"]
     for day, train, column in np.argwhere(np.isfinite(times.arrivals)).tolist():
@@ -104,6 +106,24 @@ def test_a_start_that_waited_for_its_vehicle_is_not_a_late_start():
     late = np.array([[0, 100, 200]] * 10 + [[140, 140, 140]] * 10)
     starts = Running(plan, ActualTimes(*[(times.arrivals + late)[None]] * 2)).starts()
     np.testing.assert_array_equal(starts[0], [0] * 10 + [np.nan] * 10)
+
+
+def test_an_incident_among_missing_times_is_not_a_slow_driver():
+    line = shuttle(range(0, 18_000, 600), [])
+    times = line.timetable.arrivals.astype(float)
+    times[7] += [0, np.nan, 900]
+    plan = Plan.from_connections(line, line.timetable, [])
+    assert Running(plan, ActualTimes(times[None], times[None])).moments() == (0, 0, 0, 0)
+
+
+@pytest.mark.parametrize("names", ["ABCDEA", "ABCDBA"], ids=["circle", "loop"])
+def test_a_line_that_comes_back_to_a_station_is_fitted(names, tmp_path):
+    trains = {f"D{n}": (range(6), format_clock(6 * 3600 + 600 * n)) for n in range(90)}
+    line = drawn_line(names, trains, balanced=False)
+    actuals = write_days(tmp_path / "a.csv", KNOWN, run=Scenario(quick_plan(line)))
+    calibration = agents.calibrate(line, actuals=actuals, days=10)
+    assert calibration.counts["actuals"]["missing_times"] == 0
+    assert calibration.conditions.drift == pytest.approx(KNOWN.drift, abs=0.015)
 
 
 def test_figures_can_be_checked_on_paper():
