@@ -92,7 +92,8 @@ def _starts(conditions: Conditions, own: FloatArray, shared: FloatArray) -> IntA
     """Mix two normal numbers into a third, and take the start that has the same rank."""
     likeness = conditions.start_likeness
     mixed = np.sqrt(1 - likeness) * own + np.sqrt(likeness) * shared
-    return _quantiles(tuple(conditions.starts))[np.searchsorted(_normal_quantiles()[:-1], mixed)]
+    ranks: IntArray = np.searchsorted(_normal_quantiles()[:-1], mixed)
+    return _quantiles(tuple(conditions.starts))[ranks]
 
 
 def _spells(times: Timetable, seed: int) -> FloatArray:

@@ -31,7 +31,7 @@ _HEADINGS: Headings = {
     **{
         key: [
             rf"{_ACTUAL} ({EVENTS[event]})( time)?|({EVENTS[event]})( time)? {_ACTUAL}|at{key[0]}",
-            rf"({EVENTS[event]}|{'departed' if event else 'arrived'})( time| timestamp| at)?",
+            rf"({EVENTS[event]}|{'departed' if event else 'arrived'})( time| timestamp| at| dt| ts)?",
         ]
         for key, event in zip(_EVENT_KEYS, (ARRIVAL, DEPARTURE), strict=True)
     },
