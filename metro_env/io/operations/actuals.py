@@ -22,6 +22,7 @@ from metro_env.model.line import Line
 from metro_env.model.timetable import OUTSIDE_SPAN
 
 _ACTUAL = "(actual|act|observed|real|recorded)"
+_WHEN = "( time| timestamp| at| dt| ts)?"
 _EVENT_KEYS = ("arrival", "departure")
 _HEADINGS: Headings = {
     "scheduled": ["trip id scheduled|scheduled trip( id)?"],
@@ -31,7 +32,7 @@ _HEADINGS: Headings = {
     **{
         key: [
             rf"{_ACTUAL} ({EVENTS[event]})( time)?|({EVENTS[event]})( time)? {_ACTUAL}|at{key[0]}",
-            rf"({EVENTS[event]}|{'departed' if event else 'arrived'})( time| timestamp| at| dt| ts)?",
+            rf"({EVENTS[event]}|{'departed' if event else 'arrived'}){_WHEN}",
         ]
         for key, event in zip(_EVENT_KEYS, (ARRIVAL, DEPARTURE), strict=True)
     },
