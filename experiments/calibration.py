@@ -13,7 +13,12 @@ import numpy as np
 
 import agents
 from agents.studies.calibration.figures import Figure, running_figures
-from agents.studies.calibration.fit import fit_incidents, fit_variation, simulated_times
+from agents.studies.calibration.fit import (
+    fit_incidents,
+    fit_variation,
+    fit_without_log,
+    simulated_times,
+)
 from experiments.markdown_tables import RESULTS, markdown_page, markdown_table
 from metro_env import Conditions, Line, Timetable, generate_line, import_gtfs
 from metro_env.arrays import BoolArray
@@ -38,6 +43,10 @@ def _only(actual: ActualTimes, trains: BoolArray) -> ActualTimes:
     return ActualTimes(*(np.where(trains[:, None], each, np.nan) for each in actual))
 
 
+def _fitted(scenario: Scenario, actual: ActualTimes) -> Conditions:
+    return replace(DEFAULT_CONDITIONS, **fit_without_log(scenario, actual, DEFAULT_CONDITIONS))
+
+
 def _row(figure: Figure) -> list[str]:
     return [figure.label, *(cell or "-" for cell in figure.in_words())]
 
@@ -52,7 +61,7 @@ def _verdict(figure: Figure) -> str:
 def held_out(scenario: Scenario, actual: ActualTimes, fitted_on: BoolArray) -> str:
     """Fit to some trains, and compare with the others."""
     own, other = _only(actual, fitted_on), _only(actual, ~fitted_on)
-    conditions = replace(DEFAULT_CONDITIONS, **fit_variation(scenario, own, DEFAULT_CONDITIONS))
+    conditions = _fitted(scenario, own)
     simulated = simulated_times(scenario, conditions, _DAYS, seed=0)
     seen = {each.key: each for each in running_figures(scenario.plan, own, simulated)}
     rows = [
@@ -102,9 +111,32 @@ def _without_queues(times: Timetable, actual: ActualTimes) -> ActualTimes:
     return ActualTimes(arrivals, departures)
 
 
+def logged(line: Line, log: Path) -> str:
+    """Fit to a log alone, and say what days that gives."""
+    calibration = agents.calibrate(line, delay_log=log)
+    table = markdown_table(_HEADINGS[:3], (_row(each)[:3] for each in calibration.figures))
+    scenario = Scenario(quick_plan(line, full_length_only=True))
+    shares = []
+    for conditions in (calibration.conditions, replace(calibration.conditions, incident_rate=0)):
+        days = simulated_times(scenario, conditions, days=40, seed=0)
+        figures = running_figures(scenario.plan, days, days)
+        shares += [each.real for each in figures if each.key == "on_time"]
+    return (
+        f"{table}\nUnder `follow`, the median day is {shares[0]:.0%} on time, and "
+        f"{shares[1]:.0%} with no incident.\n"
+    )
+
+
 def recovery() -> str:
     """Fit to five simulated days of a generated line, whose conditions are known."""
-    known = Conditions(drift=0.02, pace=0.02, spells=0.03, dwell_per_gap=0.03)
+    known = Conditions(
+        runs=(-12, -10, -8, -6, -3, 0, 4, 8, 12, 20, 30),
+        dwells=(-8, -7, -6, -5, -2, 0, 3, 7, 10, 18, 25),
+        drift=-0.03,
+        pace=0.02,
+        spells=0.03,
+        incident_rate=0,
+    )
     keys = "drift", "pace", "spells", "dwell_per_gap", "starts", "runs", "dwells"
 
     def row(name: str, conditions: Conditions) -> list[object]:
@@ -115,8 +147,8 @@ def recovery() -> str:
     for seed in range(3):
         scenario = Scenario(quick_plan(generate_line(seed), full_length_only=True))
         actual = simulated_times(scenario, known, days=5, seed=1)
-        found = fit_variation(scenario, actual, DEFAULT_CONDITIONS)
-        rows.append(row(f"Found on `generate_line({seed})`", replace(known, **found)))
+        found = _fitted(scenario, actual)
+        rows.append(row(f"Found on `generate_line({seed})`", found))
     table = markdown_table(["Conditions", *(f"`{key}`" for key in keys)], rows)
     return f"{table}\nThe last three columns run from the 5th percentile to the 95th.\n"
 
@@ -130,10 +162,9 @@ def sections(folder: Path) -> dict[str, str]:
 
     defaults = measured_defaults(scenario, actual, toronto, log)
     rows = [
-        [f"`{key}`", value, getattr(DEFAULT_CONDITIONS, key) == value]
-        for key, value in defaults.items()
+        [f"`{key}`", value, getattr(DEFAULT_CONDITIONS, key)] for key, value in defaults.items()
     ]
-    found = {"The defaults": markdown_table(["Key", "Measured", "Is the default"], rows)}
+    found = {"The defaults": markdown_table(["Key", "Measured", "Default"], rows)}
     simulated = simulated_times(scenario, DEFAULT_CONDITIONS, _DAYS, seed=0)
     whole_day = running_figures(scenario.plan, actual, simulated)
     found["Boston's whole day, under the defaults"] = markdown_table(
@@ -149,9 +180,7 @@ def sections(folder: Path) -> dict[str, str]:
     }.items():
         found[f"Fitted to Boston's trains {name}"] = held_out(scenario, actual, trains)
     for line in toronto:
-        figures = agents.calibrate(line, delay_log=log).figures
-        table = markdown_table(_HEADINGS[:3], (_row(each)[:3] for each in figures))
-        found[f"Toronto's Line {line.name}, fitted to its log"] = table
+        found[f"Toronto's Line {line.name}, fitted to its log"] = logged(line, log)
     return found | {"Known conditions, found again": recovery()}
 
 

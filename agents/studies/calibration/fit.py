@@ -20,6 +20,7 @@ from metro_env.model.actual_times import ActualTimes
 from metro_env.model.conditions import PERCENTILES, Conditions, Spread
 from metro_env.model.timetable import OUTSIDE_SPAN
 from metro_env.model.variation import evening_out
+from metro_env.simulator.arrays import ARRIVAL, DEPARTURE
 from metro_env.simulator.batch import run_day
 from metro_env.simulator.scenario import BadDay, Scenario
 
@@ -41,6 +42,19 @@ def fit_incidents(minutes: Sequence[float], train_hours: float) -> dict[str, Any
     if spread := spread_of(np.minimum(minutes, MAX_INCIDENT_MINUTES)):
         fields["incident_minutes"] = tuple(round(each, 1) for each in spread)
     return fields
+
+
+def fit_without_log(scenario: Scenario, actual: ActualTimes, base: Conditions) -> dict[str, Any]:
+    """Like ``fit_variation``, but lower ``incident_rate`` if it is clearly too high for the line.
+
+    It is never raised, since actual times do not tell an incident from waiting behind one.
+    """
+    seen, hours = Running(scenario.plan, actual).incidents_seen()
+    expected = base.incident_rate * hours / 100
+    fields: dict[str, Any] = {}
+    if seen < expected - 2 * np.sqrt(expected):
+        fields["incident_rate"] = float(f"{100 * seen / hours:.3g}")
+    return fields | fit_variation(scenario, actual, replace(base, **fields))
 
 
 def fit_variation(
@@ -98,6 +112,9 @@ def fit_variation(
         found = made.moments()
         if found is None:  # incidents leave no train alone
             break
+        if fields["dwell_per_gap"] > base.dwell_per_gap and _runs_away(real, found):
+            fields["dwell_per_gap"] = round(max(fields["dwell_per_gap"] / 2, base.dwell_per_gap), 3)
+            continue
         guess = _corrected(guess, real, found)
         if starts and correlation > 0:
             shortfall = correlation - made.start_correlation()
@@ -109,13 +126,19 @@ def simulated_times(
     scenario: Scenario, conditions: Conditions, days: int, seed: int
 ) -> ActualTimes:
     """The times of random days on which the plan is followed."""
-    arrivals, departures = [], []
+    played = []
     for number in range(days):
         incidents = generate_incidents(scenario.plan.line, seed, number, conditions=conditions)
-        day = scenario.day_of(run_day(BadDay(scenario, incidents), None), incidents)
-        arrivals.append(day.arrivals)
-        departures.append(day.departures)
-    return ActualTimes.of_days(arrivals, departures)
+        # Not as a ``Day``, whose passengers take far longer to count than the day to run.
+        played.append(run_day(BadDay(scenario, incidents), None).sim.actual_times)
+    times = np.array(played, dtype=float)
+    times[times == OUTSIDE_SPAN] = np.nan
+    return ActualTimes(times[..., ARRIVAL], times[..., DEPARTURE])
+
+
+def _runs_away(real: Moments, found: Moments) -> bool:
+    """On a dense line, dwells that grow with the gap can feed on themselves all day."""
+    return found.own + found.shared > 3 * (real.own + real.shared)
 
 
 def _corrected(guess: Moments, real: Moments, found: Moments) -> Moments:

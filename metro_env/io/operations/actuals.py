@@ -22,6 +22,7 @@ from metro_env.model.line import Line
 from metro_env.model.timetable import OUTSIDE_SPAN
 
 _ACTUAL = "(actual|act|observed|real|recorded)"
+_WHEN = "( time| timestamp| at| dt| ts)?"
 _EVENT_KEYS = ("arrival", "departure")
 _HEADINGS: Headings = {
     "scheduled": ["trip id scheduled|scheduled trip( id)?"],
@@ -31,7 +32,7 @@ _HEADINGS: Headings = {
     **{
         key: [
             rf"{_ACTUAL} ({EVENTS[event]})( time)?|({EVENTS[event]})( time)? {_ACTUAL}|at{key[0]}",
-            rf"({EVENTS[event]}|{'departed' if event else 'arrived'})( time| timestamp| at)?",
+            rf"({EVENTS[event]}|{'departed' if event else 'arrived'}){_WHEN}",
         ]
         for key, event in zip(_EVENT_KEYS, (ARRIVAL, DEPARTURE), strict=True)
     },
@@ -43,7 +44,7 @@ _NEEDED = {
     "arrival or departure (or actual_arrival_time)": _EVENT_KEYS,
 }
 _FAR = 3 * HOUR  # a time so far from the timetable's is a mistake
-_WRONG_CLOCK = 25 * 60  # the median train is never so late or early
+_WRONG_CLOCK = 25 * 60  # even on the worst day, one time in ten is nearer the timetable's
 _MAX_TIMES = 20_000_000  # days by trains by stations
 
 
@@ -192,8 +193,9 @@ def _require_usable(readings: list[_Reading], line: Line, actuals: Actuals) -> N
         )
     if not readings:
         raise InputError(next(iter(actuals.unreadable), "no stop of the timetable has a time"))
-    usual = float(np.median([reading.lateness for reading in readings]))
-    if abs(usual) > _WRONG_CLOCK:
+    lateness = np.array([reading.lateness for reading in readings])
+    if np.percentile(abs(lateness), 10) > _WRONG_CLOCK:
+        usual = float(np.median(lateness))
         advice = (
             "check their time zone"
             if line.timezone
@@ -240,5 +242,6 @@ def _fill(actuals: Actuals, readings: list[_Reading], line: Line) -> None:
     is_seen = is_known.any(axis=(0, 3))
     actuals.trains = int(is_seen.sum())
     actuals.unseen_trains = int((~is_seen).sum())
-    actuals.missing_times = int((is_due[:, None] & ~is_known & is_seen[:, :, None]).sum())
+    is_missing = is_due[:, None] & ~is_known & is_seen[:, :, None]
+    actuals.missing_times = int(is_missing[np.unique(events)].sum())  # a table may have one kind
     actuals.times = ActualTimes(*np.where(is_due[:, None], both, np.nan))
