@@ -79,6 +79,7 @@ def fit_variation(
     dwells = spread_of(running.dwells) or (0.0,) * len(PERCENTILES)
     fields: dict[str, Any] = {
         "timing_points": running.timing_points(),
+        "recovery": 0.0,  # the line's own margin is in `drift`
         "dwell_per_gap": round(float(np.clip(running.dwell_per_gap(), 0, most_per_gap)), 3),
     }
     correlation = running.start_correlation()

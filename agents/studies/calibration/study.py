@@ -44,6 +44,7 @@ _VARIATION = (
     "drift",
     "pace",
     "spells",
+    "recovery",
     "dwell_per_gap",
     "timing_points",
 )
