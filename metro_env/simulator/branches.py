@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metro_env.arrays import Float32Array, FloatArray, IntArray
-from metro_env.jit.decorators import entry_for_threads, llvm_inline
+from metro_env.jit.decorators import entry_for_threads, llvm_inline, numba_inline
 from metro_env.runtime.features import DISPATCH_V1
 from metro_env.simulator.arrays import DayEpisode, SimulatorState
 from metro_env.simulator.controllers.compiled import CompiledPolicy, score_legal_actions
@@ -79,7 +79,7 @@ def play_branch(
     return Branch(cost, in_doubt, steps)
 
 
-@llvm_inline
+@numba_inline
 def _chances(policy: CompiledPolicy, episode: DayEpisode) -> Float32Array:
     """The softmax of the legal actions' scores, in the actor's working memory."""
     scores: Float32Array = policy.actor_memory[0, : score_legal_actions(policy, episode)]

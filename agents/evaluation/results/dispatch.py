@@ -1,7 +1,7 @@
 """``Simulation``: how plans and dispatchers did on the same simulated days."""
 
 import json
-from dataclasses import asdict, astuple, dataclass, field, replace
+from dataclasses import asdict, astuple, dataclass, field, fields, replace
 from itertools import combinations
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Self
@@ -153,7 +153,7 @@ class Simulation(Results[DayRow, PlanAndPolicy]):
             "policies": self.summary(),
             "pairs": self.pairs(),
             "plans": [asdict(plan) for plan in self.plans],
-            "rows": [asdict(row) for row in self.rows],
+            "rows": [_row_data(row) for row in self.rows],
         }
 
     def _json_text(self) -> str:
@@ -217,6 +217,16 @@ def _parts(simulation: Simulation) -> dict[str, list[DaySummary]]:
         if all(part.rows for part in both.values())
         for title, part in both.items()
     }
+
+
+def _row_data(row: DayRow) -> dict[str, Any]:
+    """Without the keys that a row lacks because an earlier release stored it."""
+    data = asdict(row)
+    for record, values in (row, data), (row.figures, data["figures"]):
+        for each in fields(record) if record else ():
+            if each.default is None and values[each.name] is None:
+                del values[each.name]
+    return data
 
 
 def _row_from(stored: Any) -> DayRow:
