@@ -1,12 +1,12 @@
 """Dispatchers and lean plans on bad days: ``python -m experiments.bad_days PART [FOLDER]``.
 
 Each part writes ``results/dispatch-PART.md``. FOLDER is for ``line-8`` where its plans are kept,
-for ``ranking`` a training run whose policy before PPO is ranked too, for ``purple`` Bengaluru's
-``feed.zip`` and ``demand.csv``, and for ``real-routes`` the feeds.
+for ``purple`` and ``closure`` Bengaluru's ``feed.zip`` and ``demand.csv``, and for ``real-routes``
+the feeds. ``--before-ppo DIR`` ranks a training run's policy from before its PPO too.
 """
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,19 +17,18 @@ import numpy as np
 
 import agents
 from agents.evaluation.dispatch_day import play_checked_day, play_day
-from agents.evaluation.results.dispatch import report_of
-from agents.evaluation.statistics import with_interval
+from experiments.dispatch_ranking import JOBS, as_markdown, ranking_of, real_cases
 from experiments.line_8 import longer_day
 from experiments.markdown_tables import RESULTS, markdown_table
 from experiments.passengers import FLEET, purple_line
-from experiments.real_routes import real_lines
-from metro_env import FAMILIES, Incidents, generate_incidents, load_line
+from metro_env import Day, Incident, Incidents, generate_incidents, load_line
+from metro_env.clock import HOUR
 from metro_env.io.atomic import write_text
+from metro_env.model.conditions import DEFAULT_CONDITIONS
+from metro_env.model.topology import Track
 from metro_env.simulator.scenario import BadDay, Scenario
 
-POLICIES = ["follow", "rule", "rollout", "ppo"]
 DAYS = 100
-JOBS = 2
 # The options of each plan, which is named after its pull-outs.
 LINE_8_PLANS: dict[str, dict[str, Any]] = {
     "71": {"full_length_only": True},
@@ -37,38 +36,76 @@ LINE_8_PLANS: dict[str, dict[str, Any]] = {
     "63": {},
     "retimed": {"max_shift": 120},
 }
+CLOSURE = Incident(
+    "closure", between=("Indiranagar", "Trinity"), begins=17 * HOUR // 2, until=10 * HOUR
+)
 
 
-def as_markdown(simulation: agents.Simulation) -> str:
-    report = report_of(simulation)
-    text = f"# {report.title()}\n\n{' '.join(report.notes())}\n\n"
-    for table in report.tables():
-        text += f"## {table.title}\n\n{markdown_table(table.headings, table.rows)}\n"
-    return text
+def ranking(_: None, others: Mapping[str, str]) -> str:
+    return ranking_of(agents.load_suite("dispatch-test-v2"), "dispatch-test-v2", others)
 
 
-def ranking(run: Path | None) -> str:
-    policies = [*POLICIES, str(run / "imitation")] if run else POLICIES
-    simulation = agents.evaluate(policies, task="dispatch", jobs=JOBS)
-    renamed = (
-        row if row.policy in POLICIES else replace(row, policy="ppo before PPO")
-        for row in simulation.rows
+def real_routes(folder: Path, others: Mapping[str, str]) -> str:
+    """The ranking, a calm day, and days of random orders. A broken rule is raised."""
+    cases = real_cases(folder)
+    policy = agents.load_policy("random", task="dispatch")
+    as_planned = 0
+    for case in cases:
+        assert case.plan
+        scenario = Scenario(case.plan)
+        calm = play_checked_day(policy, BadDay(scenario, case.days[0].without_trouble())).day
+        is_undisturbed = not (calm.lateness.any() or calm.cancelled or calm.cut_short or calm.cost)
+        as_planned += is_undisturbed and list(calm.vehicles) == case.plan.train_vehicles
+        for incidents in case.days[1:4]:
+            play_checked_day(policy, BadDay(scenario, incidents))
+    routes = len({case.line.name for case in cases})
+    return (
+        f"{ranking_of(cases, 'Real routes', others)}\n## Calm days, and random orders\n\n"
+        f"A calm day equals the plan for {as_planned} of {len(cases)} plans of {routes} routes. "
+        "On each, three random days with random orders pass the check.\n"
     )
-    simulation = replace(simulation, rows=tuple(renamed))
-    rows = []
-    for family in FAMILIES:
-        summaries = simulation.summary(family)
-        if summaries:
-            follow, *others = summaries[: len(POLICIES)]
-            removed = [with_interval(summary["removed"], None, ".1%") for summary in others]
-            rows.append([family, follow["days"], *removed])
-    table = markdown_table(["Family", "Days", *POLICIES[1:]], rows)
-    return f"{as_markdown(simulation)}## Minutes removed, by family\n\n{table}"
 
 
 def purple(folder: Path) -> str:
     plan = agents.solve(purple_line(folder), "graph", vehicles=FLEET, minimise="waiting").plan
-    return as_markdown(agents.simulate(plan, POLICIES, days=DAYS, jobs=JOBS))
+    return as_markdown(agents.simulate(plan, ["follow", "rule", "ppo"], days=DAYS, jobs=JOBS))
+
+
+def closure(folder: Path) -> str:
+    """Bengaluru's Purple line, closed for 90 minutes between two crossovers."""
+    line = purple_line(folder)
+    stations = tuple(
+        replace(each, crossover=each.name in CLOSURE.between) for each in line.stations
+    )
+    line = replace(line, stations=stations)
+    plans = {
+        "No short turns": agents.solve(line, "graph", full_length_only=True).plan,
+        f"{FLEET} vehicles": agents.solve(line, "graph", vehicles=FLEET, minimise="waiting").plan,
+        "Fewest vehicles": agents.solve(line, "graph").plan,
+    }
+    rows = []
+    for name, plan in plans.items():
+        policies = "follow", "rule", "ppo"
+        days = agents.simulate(plan, policies, incidents=Incidents((CLOSURE,))).days
+        for policy, day in zip(policies, days, strict=True):
+            gaps = (_longest_gap(day, 9 * HOUR, until) for until in (CLOSURE.until, 13 * HOUR))
+            figures = f"{day.added_minutes:,.0f}", f"{day.punctuality:.1%}", day.recovery_minutes
+            rows.append([name, policy, *figures, *(f"{gap / 60:.1f}" for gap in gaps)])
+    headings = ["Plan", "Policy", "Minutes added", "On time", "Minutes to recover"]
+    headings += ["Longest gap in minutes, 09:00 to 10:00", "The same, to 13:00"]
+    return f"# {CLOSURE}\n\n{markdown_table(headings, rows)}"
+
+
+def _longest_gap(day: Day, begins: int, until: int) -> int:
+    """The most seconds within these times in which no train enters a section that is not closed."""
+    line = day.plan.line
+    closed = CLOSURE.sections(line)
+    longest = 0
+    for section in Track(line.station_names, day.run_times).sections():
+        if (section.start, section.end) not in closed:
+            leaves = day.run_times.departures[section.trains, section.entries].clip(begins, until)
+            longest = max(longest, np.diff([begins, *leaves, until]).max())
+    return int(longest)
 
 
 def line_8(folder: Path) -> str:
@@ -84,60 +121,40 @@ def speed(_: None) -> str:
     rule = agents.load_policy("rule", task="dispatch")
     for line in (load_line("shanghai-line8"), longer_day(2), longer_day(4), longer_day(10)):
         scenario = Scenario(agents.solve(line, "graph").plan)
-        days = [BadDay(scenario, generate_incidents(line, 0, day)) for day in range(10)]
-        dispatching = np.mean([min(play_day(rule, day).seconds for _ in range(3)) for day in days])
-        with_journeys = np.mean(
-            [min(repeat(partial(play_day, rule, day), number=1, repeat=3)) for day in days]
-        )
-        planning = min(agents.solve(line, "lookahead").seconds for _ in range(3))
-        trains = len(line.timetable)
-        cells = (f"{1000 * seconds:.1f} ms" for seconds in (dispatching, with_journeys, planning))
+        times = []
+        for conditions in (DEFAULT_CONDITIONS, None):
+            drawn = (generate_incidents(line, 0, day, conditions=conditions) for day in range(20))
+            runs = [partial(play_day, rule, BadDay(scenario, incidents)) for incidents in drawn]
+            times.append(np.mean([min(run().seconds for _ in range(3)) for run in runs]))
+            times.append(np.mean([min(repeat(run, number=1, repeat=3)) for run in runs]))
+        now, now_in_all, v0, v0_in_all = times
+        cells = (f"{1000 * seconds:.1f} ms" for seconds in (now, now_in_all))
         rows.append(
-            [
-                trains,
-                *cells,
-                f"{dispatching / planning:.2f}",
-                f"{1e6 * dispatching / trains:.1f} µs",
-            ]
+            [len(line.timetable), *cells, f"{now / v0:.2f}", f"{now_in_all / v0_in_all:.2f}"]
         )
-    headings = ["Trains", "A day under `rule`", "With journeys counted", "A `lookahead` plan"]
-    return "# The simulator's speed\n\n" + markdown_table(
-        [*headings, "Day over plan", "A train"], rows
-    )
-
-
-def real_routes(folder: Path) -> str:
-    """Check a calm day and three random ones on each route. A broken rule is raised."""
-    routes = 0
-    as_planned = 0
-    for _, line in real_lines(folder):
-        plan = agents.solve(line, "graph").plan
-        policy = agents.load_policy("random", task="dispatch")
-        scenario = Scenario(plan)
-        day = play_checked_day(policy, BadDay(scenario, Incidents())).day
-        is_undisturbed = not (day.lateness.any() or day.cancelled or day.cut_short or day.cost)
-        routes += 1
-        if is_undisturbed and list(day.vehicles) == plan.train_vehicles:
-            as_planned += 1
-        for number in range(3):
-            play_checked_day(policy, BadDay(scenario, generate_incidents(line, 0, number)))
-    return (
-        f"# Real routes\n\nA calm day equals `graph`'s plan on {as_planned} of {routes} routes. "
-        "On each, three random days with random orders pass the check.\n"
-    )
+    headings = ["Trains", "A day under `rule`", "With journeys counted"]
+    headings += ["A day, over one of v0", "The same, with journeys"]
+    return f"# The simulator's speed\n\n{markdown_table(headings, rows)}"
 
 
 if __name__ == "__main__":
-    parts: dict[str, Callable[[Any], str]] = {
+    parts: dict[str, Callable[..., str]] = {
         part.__name__.replace("_", "-"): part
-        for part in (ranking, purple, line_8, speed, real_routes)
+        for part in (ranking, real_routes, purple, closure, line_8, speed)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("folder", type=Path, nargs="?")
+    parser.add_argument("--before-ppo", metavar="DIR")
     options = parser.parse_args()
     if options.folder is None and options.part not in ("ranking", "speed"):
         parser.error(f"{options.part} needs a folder")
-    text = parts[options.part](options.folder).rstrip() + "\n"
+    part = parts[options.part]
+    if part in (ranking, real_routes):
+        others = {"ppo-v0": "ppo-v0"}
+        if options.before_ppo:
+            others["ppo before PPO"] = options.before_ppo
+        part = partial(part, others=others)
+    text = part(options.folder).rstrip() + "\n"
     write_text(RESULTS / f"dispatch-{options.part}.md", text)
     print(text)

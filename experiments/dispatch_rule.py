@@ -20,9 +20,9 @@ from metro_env.simulator.controllers.rule import TUNED_THRESHOLDS, Thresholds
 from metro_env.simulator.scenario import BadDay
 from metro_env.simulator.step import estimated_cost
 
-DAYS = 300
+DAYS = 400
 FACTORS = (3.0, 1.8, 1.35)
-_MIN_GAIN = 0.001  # as a share of the cost
+_MIN_GAIN = 0.0005  # as a share of the cost
 _THREADS = 2
 
 

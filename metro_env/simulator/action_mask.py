@@ -24,7 +24,7 @@ from metro_env.simulator.arrays import (
     Simulator,
 )
 from metro_env.simulator.closures import closures_in_stretch
-from metro_env.simulator.predictions import gaps_around
+from metro_env.simulator.predictions import can_be_spared, gaps_around
 
 # All in seconds.
 _MIN_HOLD = 20
@@ -114,4 +114,8 @@ def _is_standing_aside_useful(sim: Simulator, train: int) -> bool:
         return False
     closed_ahead, closed_back = closures_in_stretch(sim, leaving, column)
     late = leaves - sim.plan.calls[leaving, column]["leaves"]
-    return bool(late >= _MIN_STAND_ASIDE_LATENESS or max(closed_ahead, closed_back) != NONE)
+    if max(closed_ahead, closed_back) != NONE:
+        return True
+    is_cut = leaving == train and run["phase"] != STANDING
+    is_late = late >= _MIN_STAND_ASIDE_LATENESS
+    return is_late and (not is_cut or can_be_spared(sim, train, column, int(run["end"])))

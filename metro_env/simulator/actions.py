@@ -38,7 +38,13 @@ from metro_env.simulator.arrays import (
     Simulator,
 )
 from metro_env.simulator.event_queue import schedule
-from metro_env.simulator.predictions import is_past, lateness, pending_entries, usual_departure
+from metro_env.simulator.predictions import (
+    can_be_spared,
+    is_past,
+    lateness,
+    pending_entries,
+    usual_departure,
+)
 from metro_env.simulator.vehicles import (
     REPLACEMENT_TIMEOUT,
     connect,
@@ -132,6 +138,8 @@ def find_turn(sim: Simulator, train: int, option: Any) -> None:
                 and goes_beyond
                 and _may_connect(sim, train, run["at"], other, column)
                 and _may_swap_vehicles(sim, train, other)
+                and can_be_spared(sim, train, int(run["at"]), int(run["end"]))
+                and can_be_spared(sim, other, int(other_run["start"]), int(column))
             ):
                 _offer(option, entry, gain)
                 due_before = entry["leaves"]
@@ -224,7 +232,8 @@ def _may_swap_vehicles(sim: Simulator, train: int, other: int) -> bool:
     if next_train == NONE:
         return may_pull_in(sim, previous)
     end, _ = find_connection(sim, previous, next_train)
-    return end != NONE
+    planned_end = int(sim.state.runs[previous]["end"])
+    return end != NONE and can_be_spared(sim, previous, end, planned_end)
 
 
 @kernel

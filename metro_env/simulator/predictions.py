@@ -27,6 +27,7 @@ from metro_env.simulator.vehicles import REPLACEMENT_TIMEOUT, min_turnaround, ti
 _MAX_PREVIOUS_TRAINS = 2, 8
 _MAX_PENDING_ENTRIES = 40  # that are looked at on a link
 _UNCOVERED_LATENESS = 1800  # stands for a train that is not expected at all
+_MAX_GAP_OF_A_CUT = 900  # seconds
 _DUTY_HORIZON = 2 * HOUR
 _MAX_DUTY_GAP = 900  # a longer planned gap weighs no more in a duty's cost
 
@@ -138,6 +139,29 @@ def gaps_around(sim: Simulator, train: int, column: int, time: int) -> tuple[int
                 second_behind = min(second_behind, max(behind, leaves))
                 behind = min(behind, leaves)
     return time - ahead, behind - time, second_behind - time
+
+
+@kernel
+def can_be_spared(sim: Simulator, train: int, start: int, end: int) -> bool:
+    """Whether a train may leave out a part of its run, without too long a gap on some section.
+
+    That standard holds only on a day with conditions.
+    """
+    run = sim.state.runs[train]
+    if not sim.rules[0]["has_conditions"] or is_uncovered(sim, run):
+        return True
+    late = lateness(sim, train)
+    direction = sim.plan.trains[train]["direction"]
+    column = start
+    while (end - column) * direction > 0:
+        call = sim.plan.calls[train, column]
+        # Between such places, the same trains run over every section.
+        if column == start or call["is_decision_point"] or call["next_column"] == end:
+            ahead, behind, _ = gaps_around(sim, train, column, call["leaves"] + late)
+            if ahead + behind > _MAX_GAP_OF_A_CUT:
+                return False
+        column = int(call["next_column"])
+    return True
 
 
 @llvm_inline

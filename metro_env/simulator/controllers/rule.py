@@ -45,7 +45,7 @@ class Thresholds(NamedTuple):
     # The rest are for days with conditions. Their defaults have no effect.
     hold_late_weight: float = 0.0  # times the price of the lateness that a hold adds
     run_on_late_weight: float = 0.0  # the same for running on, taken off its saving
-    # Standing aside: how long the stretch ahead has been closed, or only the way back.
+    # Standing aside: for how many planned gaps the stretch ahead, or the way back, has been closed.
     min_closed_ahead: float = math.inf
     min_closed_back: float = math.inf
     min_held_up: float = math.inf  # or how late a train is that stands and cannot go on
@@ -95,7 +95,7 @@ TUNED_THRESHOLDS = Thresholds(
     knock_on_price=0.472,
     hold_late_weight=0.5,
     run_on_late_weight=0.1,
-    min_closed_ahead=3.0,
+    min_closed_ahead=1.5,
     min_closed_back=3.0,
     min_held_up=3.0,
     min_step_back=3.0,
@@ -120,7 +120,7 @@ def apply_rule(observation: Observation, thresholds: Thresholds) -> int:
     rows = observation[:-_SCENE_SIZE].view(DISPATCH_V1_ROW)
     scene = observation[-_SCENE_SIZE:].view(SCENE_V1)[0]
     aside = rows[STAND_ASIDE]
-    if aside["legal"] and _is_line_cut(aside, scene, thresholds):
+    if aside["legal"] and _is_line_cut(aside, rows[FOLLOW], scene, thresholds):
         return STAND_ASIDE
     if rows[TURN]["legal"] and _should_turn(rows[TURN], rows[FOLLOW], scene, thresholds):
         return TURN
@@ -153,11 +153,13 @@ def apply_rule(observation: Observation, thresholds: Thresholds) -> int:
 
 
 @llvm_inline
-def _is_line_cut(aside: Any, scene: Any, thresholds: Thresholds) -> bool:
+def _is_line_cut(aside: Any, follow: Any, scene: Any, thresholds: Thresholds) -> bool:
     """Whether a train that could stand aside should give up hope of going on."""
-    if scene["is_closed_ahead"] and scene["closed_for"] >= thresholds.min_closed_ahead:
+    planned_gap = max(follow["planned_ahead"] + follow["planned_behind"], 0.1) / 2
+    gaps_closed = scene["closed_for"] / planned_gap
+    if scene["is_closed_ahead"] and gaps_closed >= thresholds.min_closed_ahead:
         return True
-    if scene["is_closed_back"] and scene["closed_for"] >= thresholds.min_closed_back:
+    if scene["is_closed_back"] and gaps_closed >= thresholds.min_closed_back:
         return True
     return bool(scene["is_standing"] and aside["seconds"] >= thresholds.min_held_up)
 
