@@ -119,8 +119,9 @@ PRESETS = {
         "MetroDispatch-v1",
         {},
         {
-            "steps": 8_000_000,
-            "imitation_share": 0.4,
+            "start_from": "ppo-v0",  # which spares an hour of imitation
+            "steps": 10_000_000,
+            "imitation_share": 0.05,
             "families": {"paper": 3.0, "published": 4.0, "irregular": 3.0}
             | dict.fromkeys(("few-vehicles", "circle", "branches", "one-depot"), 2.0)
             | dict.fromkeys(("turnbacks", "small", "tight", "wide", "frequencies"), 1.0)
@@ -132,16 +133,17 @@ PRESETS = {
             "copies": 4,
             "batch_size": 1024,
             "epochs": 1,
-            "learning_rate": [1e-4, 0.0],
+            "optimizer": "muon",
+            "learning_rate": [8e-4, 0.0],
             "entropy": [0.0, 0.0],
             "validation_suite": "dispatch-validation-v2",
-            "validate_every": 400_000,
+            "validate_every": 500_000,
             # These count only with no copies.
             "rollout_steps": 64,
             "gamma": 0.99,
             "gae_lambda": 0.9,
         },
-        from_weights={"steps": 2_000_000},
+        from_weights={"steps": 2_000_000, "learning_rate": [5e-4, 0.0]},
         on_own_lines={"validate_every": 200_000},
     ),
     "dispatch-v0": TrainingPreset(

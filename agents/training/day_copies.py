@@ -25,7 +25,7 @@ from metro_env.simulator.controllers.compiled import compile_policy
 from metro_env.simulator.step import dispatch_until
 
 _WINDOW = 1200  # seconds
-_TIMES = _WINDOW + np.array([0, 3 * HOUR // 2, 5 * HOUR // 2])  # its end, and two to take costs at
+_TIMES = _WINDOW + HOUR * np.array([0, 2, 3])  # its end, and two to take costs at
 _MAX_IN_DOUBT = 48  # decisions in a window
 _USUAL_STAKE = 2000  # passenger minutes
 

@@ -124,13 +124,15 @@ class Settings(Document):
         given = self.model_fields_set
         preset = PRESETS[self.task]
         defaults = dict(preset.settings)
-        is_new_network = given & {"start_from", "imitation_share", "width", "depth"}
-        if self.lines and self.task == "dispatch" and not is_new_network:
-            self.__dict__["start_from"] = "ppo"
+        is_from_scratch = "imitation_share" in given and not self.imitation_share
+        if is_from_scratch or given & {"start_from", "width", "depth"}:
+            defaults.pop("start_from", None)
+        elif self.lines and self.task == "dispatch":
+            self.__dict__["start_from"] = defaults["start_from"] = "ppo"
         if self.start_from:
             defaults |= {"imitation_share": 0.0, "sharpening": 1.0}  # or it would undo the weights
             defaults |= preset.from_weights
-        elif self.reward == "true" or ("imitation_share" in given and not self.imitation_share):
+        elif self.reward == "true" or is_from_scratch:
             defaults |= preset.from_scratch
         if self.objective == "fleet" and self.job == "shortening":
             defaults["validation_suite"] = "validation-v1"  # the larger one has no optima for it
