@@ -243,7 +243,7 @@ def save_shortening_decision() -> None:
 def save_dispatch_decision() -> None:
     """Draw the decision of docs/dispatching.md, on the day that follows the plan."""
     stuck_door = Incidents((Incident("hold", train="D60", station="Laoximen", seconds=900),))
-    env: Any = gym.make("MetroDispatch-v0", line="shanghai-line8", incidents=stuck_door).unwrapped
+    env: Any = gym.make("MetroDispatch-v1", line="shanghai-line8", incidents=stuck_door).unwrapped
     observation, info = env.reset(seed=0)
     while not info["action_mask"][3]:
         observation, *_, info = env.step(0)
