@@ -189,8 +189,8 @@ class Day:
     def recovery_minutes(self) -> float:
         """The longest stretch of the day in which the service is disrupted.
 
-        That is while over a fifth of the stops are late or left out, by the quarter hour. On a day
-        with no conditions, it is while any train is late.
+        That is while a section is closed, or over a fifth of the stops are late or left out, by
+        the quarter hour. On a day with no conditions, it is while any train is late.
         """
         if self.incidents.conditions:
             is_troubled = np.r_[False, self._troubled_quarters, False]
@@ -210,17 +210,19 @@ class Day:
 
     @property
     def recovered(self) -> bool:
-        """False if the service is still disrupted for most of its last hour."""
-        return bool(self._troubled_quarters[-4:].mean() <= 0.5)
+        """False if the service is disrupted for most of its last hour, or of its last three."""
+        return all(self._troubled_quarters[-4 * hours :].mean() <= 0.5 for hours in (1, 3))
 
     @cached_property
     def _troubled_quarters(self) -> BoolArray:
         is_due = self.plan.due_stops
         quarters = self.plan.timetable.arrivals[is_due] // _QUARTER
-        quarters -= quarters.min()
         failed = np.bincount(quarters, ~self._is_on_time[is_due])
         is_troubled: BoolArray = failed > _TROUBLED_SHARE * np.bincount(quarters)
-        return is_troubled
+        for incident in self.incidents.listed:
+            if incident.kind == "closure":
+                is_troubled[incident.begins // _QUARTER : (incident.until - 1) // _QUARTER + 1] = 1
+        return is_troubled[quarters.min() :]
 
     def in_words(self, order: Order) -> str:
         """Describe one of the dispatcher's orders in a line of text."""

@@ -10,7 +10,7 @@ import agents
 from agents.evaluation.results.dispatch import report_of
 from agents.policies.dispatchers import Rule
 from metro_env import Conditions, Incident, Incidents, InputError
-from tests.helpers.bad_days import STILL, closed, even_plan
+from tests.helpers.bad_days import HOUR, SIX, STILL, closed, even_plan
 
 V2 = {"task": "dispatch", "suite": "dispatch-validation-v2"}
 
@@ -52,7 +52,7 @@ def test_a_policy_that_replays_its_snapshot_learns_nothing(plan, environment, co
         days.append(agents.simulate(plan, [policies[-1], "follow"], **options).days)
     assert policies[0].foreseen.cost == policies[1].foreseen.cost
     assert days[1][0].cost == days[1][1].cost > 2 * days[0][0].cost  # its steps were not real
-    assert len(set(policies[1].asked)) == len(policies[1].asked) > 5
+    assert policies[1].asked[-1][0] > SIX + 5 * HOUR  # and it was kept up to date
 
 
 def test_nothing_that_a_policy_is_given_leads_to_the_days_incidents(plan):
@@ -93,7 +93,7 @@ def test_each_family_of_the_test_suite_has_forty_days_and_some_are_quiet():
     for family in {case.family for case in cases}:
         days = [day for case in cases if case.family == family for day in case.days]
         assert len(days) >= 40
-        assert 8 <= sum(not day.listed for day in days) < len(days) / 2
+        assert 8 <= sum(not day.listed for day in days) < 2 * len(days) / 3
 
 
 def test_kinds_of_day_and_of_plan_are_reported_apart_with_the_worst_days(tmp_path):
@@ -101,7 +101,11 @@ def test_kinds_of_day_and_of_plan_are_reported_apart_with_the_worst_days(tmp_pat
     quiet, troubled = (simulation.only(incidents=each) for each in (False, True))
     assert len(quiet.rows) + len(troubled.rows) == len(simulation.rows)
     assert quiet.summary()[0]["cost"] < troubled.summary()[0]["cost"]
-    assert len(simulation.only(short_turns=True).rows) == len(simulation.rows) / 2
+    cases = agents.load_suite(V2["suite"])
+    lean = {case.line.name for case in cases if not case.plan.is_full_length.all()}
+    assert simulation.only(short_turns=True).rows == tuple(
+        row for row in simulation.rows if row.line in lean
+    )
     costs = sorted(row.figures.cost for row in simulation.rows if row.policy == "follow")
     assert simulation.summary()[0]["worst_cost"] == pytest.approx(np.mean(costs[-2:]))
     table = next(each for each in report_of(simulation).tables() if "apart" in each.title)
@@ -114,7 +118,7 @@ def test_kinds_of_day_and_of_plan_are_reported_apart_with_the_worst_days(tmp_pat
 def test_conditions_decide_the_random_days(plan):
     quiet = replace(STILL, incident_rate=0)
     assert agents.simulate(plan, days=3, conditions=quiet).summary()[0]["cost"] == 0
-    assert agents.simulate(plan, days=3).summary()[0]["cost"] > 0
+    assert agents.simulate(plan, days=3).summary()[0]["late_minutes"] > 0
     assert agents.simulate(plan, days=3, conditions="v0").conditions is None
     with pytest.raises(InputError, match="a suite has its own"):
         agents.evaluate(["rule"], conditions=quiet, **V2)

@@ -4,14 +4,23 @@ import json
 import shutil
 from dataclasses import replace
 
+import gymnasium as gym
+import numpy as np
 import pytest
 
 import agents
 from agents.evaluation.dispatch_day import DayFigures
 from agents.evaluation.results.dispatch_records import DayRow
 from agents.policies.dispatchers import Rule
-from metro_env import Incident, Incidents, InputError, InvalidPlanError
-from tests.helpers.bad_days import two_vehicles
+from agents.training.checkpoint import Checkpoint
+from agents.training.day_copies import advantages_of
+from metro_env import Conditions, Incident, Incidents, InputError, InvalidPlanError, save_line
+from metro_env.io.conditions_file import save_conditions
+from metro_env.runtime.features import DISPATCH_V1
+from metro_env.simulator.branches import Sampled, new_branch, play_branch
+from metro_env.simulator.controllers.compiled import compile_policy
+from metro_env.simulator.scenario import Scenario
+from tests.helpers.bad_days import HOUR, SIX, closed, even_plan, storm, two_vehicles
 from tests.helpers.drawn_plans import ending_at, short_turn_plan
 from tests.helpers.odd_lines import DATA, short_day
 
@@ -27,17 +36,27 @@ def untimed(simulation):
     return [replace(row.figures, seconds=0) for row in simulation.rows]
 
 
-def test_the_compiled_rule_and_follow_are_what_the_environment_gives(plan):
-    policies = ["rule", "follow", lambda seen, mask: Rule().act(seen, mask), lambda seen, mask: 0]
-    figures = untimed(agents.simulate(plan, policies, days=12))
+def in_python(policy, conditions):
+    def act(seen, mask):
+        return policy.act(seen, mask)
+
+    act.environment = "MetroDispatch-v0" if conditions == "v0" else "MetroDispatch-v1"
+    return act
+
+
+@pytest.mark.parametrize("conditions", [None, "v0"])
+def test_the_compiled_rule_and_follow_are_what_the_environment_gives(plan, conditions):
+    policies = ["rule", "follow", in_python(Rule(), conditions), lambda seen, mask: 0]
+    figures = untimed(agents.simulate(plan, policies, days=12, conditions=conditions))
     assert figures[:24] == figures[24:]
     assert figures[:12] != figures[12:24]
 
 
-def test_the_compiled_network_is_what_the_environment_gives(plan):
+@pytest.mark.parametrize("conditions", [None, "v0"])
+def test_the_compiled_network_is_what_the_environment_gives(plan, conditions):
     ppo = agents.load_policy("ppo", task="dispatch")
-    policies = [ppo, lambda seen, mask: ppo.act(seen, mask), "rule"]
-    figures = untimed(agents.simulate(plan, policies, days=12))
+    policies = [ppo, in_python(ppo, conditions), "rule"]
+    figures = untimed(agents.simulate(plan, policies, days=12, conditions=conditions))
     assert figures[:12] == figures[12:24] != figures[24:]
 
 
@@ -64,7 +83,7 @@ def test_shares_and_pairs_are_those_of_the_sums():
 
 
 def test_the_shipped_dispatcher_beats_the_rule_on_the_validation_suite():
-    options = SMALL | {"family": "paper"}
+    options = {"task": "dispatch", "suite": "dispatch-validation-v2", "family": "paper"}
     follow, rule, ppo = agents.evaluate(["rule", "ppo"], **options).summary()
     assert follow["cost_removed"] == 0 < 0.2 < rule["cost_removed"] < ppo["cost_removed"]
 
@@ -166,6 +185,49 @@ def test_training_imitates_then_runs_ppo_and_resumes(tmp_path, plan, one_validat
     assert steps[:4] == ["steps", "0", "600", "800"]
     assert int(steps[-1]) >= 1000
     assert agents.simulate(plan, [tmp_path / "imitation"], days=1).days[0].cost > 0
+
+
+def test_a_dispatcher_is_fitted_to_one_line_by_ppo_from_the_shipped_one(tmp_path, monkeypatch):
+    from agents.training import Settings, train
+
+    monkeypatch.setattr("agents.training.validation._OWN_DAYS", 4)
+    save_line(short_day(2), tmp_path / "line.toml")
+    save_conditions(Conditions(incident_rate=9), tmp_path / "busy.toml")
+    files = {"lines": [str(tmp_path / "line.toml")], "conditions": str(tmp_path / "busy.toml")}
+    settings = Settings(task="dispatch", steps=1500, environments=16, **files)
+    assert (settings.start_from, settings.imitation_steps, settings.copies) == ("ppo", 0, 4)
+    policy = train(tmp_path / "run", settings)
+    (tmp_path / "busy.toml").unlink()
+    train(tmp_path / "run", Settings(steps=3000), resume=True)
+    history = Checkpoint.load(tmp_path / "run").history
+    assert history[-1]["steps"] >= 3000
+    assert history[-1]["kl"] > 0
+
+    env = gym.make("MetroDispatch-v0", line=short_day(2), incidents=storm(short_day(2), 1))
+    observation, info = env.reset()
+    assert info["action_mask"][policy.act(observation, info["action_mask"])]
+
+
+def test_a_copys_advantage_is_what_it_saved_against_the_others():
+    small, large = (advantages_of(np.array([0.0, 2 * stake])) for stake in (20, 198_000))
+    assert small == pytest.approx([0.01, -0.01], rel=0.01)
+    assert large == pytest.approx([9.9, -9.9])
+
+
+def test_branches_meet_the_real_future_and_leave_the_day_as_it_is():
+    incidents = Incidents((closed("C", "D", 1, 3),), conditions=Conditions(), delays=1)
+    episode = Scenario(even_plan(crossovers="CD")).new_episode(incidents, DISPATCH_V1)
+    policy = compile_policy(agents.load_policy("ppo", task="dispatch").actor)
+    before = [array.tobytes() for array in episode.mutable_arrays()]
+
+    def play(seed):
+        log = Sampled.drawn(np.random.default_rng(seed), 50)
+        return play_branch(episode, new_branch(episode), policy, SIX + HOUR * np.array([3, 5]), log)
+
+    assert play(0) == play(0)
+    assert len({play(seed).cost for seed in range(4)}) > 1
+    assert play(0).cost > 100_000  # which the closure has cost, though it had not begun
+    assert [array.tobytes() for array in episode.mutable_arrays()] == before
 
 
 def test_a_stored_run_dispatches_and_resumes(tmp_path, plan, one_validation_line):

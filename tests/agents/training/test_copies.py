@@ -86,7 +86,7 @@ def test_a_critics_setting_turns_copies_off_and_other_tasks_refuse_them():
     assert Settings(task="raw").copies > 1
     assert Settings(task="raw", gae_lambda=0.5).copies == 1
     with pytest.raises(InputError, match="copies is for"):
-        agents.training.load_settings(task="dispatch", copies=4)
+        agents.training.load_settings(task="dispatch-v0", copies=4)
 
 
 def test_copies_that_do_not_fit_are_refused_and_a_critics_keys_are_warned_of(tmp_path):

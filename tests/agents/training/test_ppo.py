@@ -131,7 +131,7 @@ def test_muon_keeps_a_gradients_directions_and_levels_their_sizes(shape):
         ({"task": "shortening", "reward": "true"}, "for the task raw"),
         ({"task": "raw", "reward": "true", "imitation_share": 0.5}, "uses no graph"),
         ({"task": "raw", "generated_share": 0.5}, "name some"),
-        ({"task": "dispatch", "lines": ["shanghai-line8"]}, "generated lines only"),
+        ({"task": "raw", "conditions": "days.toml"}, "for the task dispatch"),
     ],
 )
 def test_settings_that_contradict_each_other_are_refused(changes, cause):

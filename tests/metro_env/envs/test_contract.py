@@ -166,7 +166,7 @@ def test_a_stored_episode_replays_exactly(path):
     assert np.array_equal(rewards, stored["rewards"])
 
 
-@pytest.mark.parametrize("env_id", [V1, "MetroDispatch-v0"])
+@pytest.mark.parametrize("env_id", [V1, "MetroDispatch-v0", "MetroDispatch-v1"])
 def test_any_kind_of_integer_seeds_every_slot(env_id):
     def first_observations(seed):
         return gym.make_vec(env_id, 3, generator=SHORT).reset(seed=seed)[0]
@@ -184,7 +184,7 @@ def test_any_kind_of_integer_seeds_every_slot(env_id):
 
 
 @pytest.mark.parametrize("autoreset", ["NextStep", "SameStep"])
-@pytest.mark.parametrize("env_id", [*IDS, "MetroDispatch-v0"])
+@pytest.mark.parametrize("env_id", [*IDS, "MetroDispatch-v0", "MetroDispatch-v1"])
 def test_threads_and_a_reused_array_change_no_result(env_id, autoreset):
     options = {"line": short_day(0), "autoreset_mode": autoreset}  # one line, which all slots share
     plain = gym.make_vec(env_id, 7, threads=1, **options)

@@ -65,7 +65,7 @@ def test_late_starts_come_together_and_keep_their_spread(likeness):
 def test_the_draws_never_change():
     """Suites and weights depend on them."""
     day = generate_incidents(LINE, 1, 2, conditions=DEFAULT_CONDITIONS)
-    assert [int(abs(each).sum()) for each in day.variation(TIMES)] == [24680, 213920, 122344]
+    assert [int(abs(each).sum()) for each in day.variation(TIMES)] == [24680, 119643, 122344]
     assert (len(day.listed), str(day.listed[0])) == (8, "U281 is held for 271 s at Siping Road")
 
 

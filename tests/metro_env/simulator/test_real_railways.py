@@ -38,7 +38,6 @@ from tests.helpers.odd_lines import any_lines
 from tests.helpers.shaped_lines import drawn_line, shaped_lines
 
 A, B, C, D, E, F = range(6)
-D1, D2, U1, U2 = range(4)
 
 
 def departures(day, column, down):
@@ -135,7 +134,8 @@ def test_a_day_that_loses_half_its_fleet_does_not_recover():
 
 def test_lateness_and_orders_have_their_prices():
     day = run_checked(two_vehicles(), Incident("hold", "D1", "B", 400))
-    assert day.late_minutes == pytest.approx(((400 - 60) + 2 * (340 - 60)) / 60)
+    assert day.lateness.tolist() == [[0, 0, 400], [0, 0, 100], [340, 340, 0], [40, 40, 0]]
+    assert day.late_minutes == pytest.approx((340 + 40 + 280 + 280) / 60)
     assert day.cost == pytest.approx(400 + 5 * day.late_minutes)
     cancelled = run_checked(two_vehicles(), Incident("withdrawal", "D1"))
     assert cancelled.late_minutes == 2 * (15 - 1)
@@ -206,14 +206,14 @@ def test_a_late_train_makes_up_time_until_it_is_a_minute_late():
 
 
 def test_a_ring_that_is_full_is_cleared():
-    laps = {f"T{n}": (range(7), f"06:{3 * n:02}") for n in range(10)}
+    laps = {f"T{n}": (range(7), f"{6 + n // 3}:{n % 3 * 20:02}") for n in range(10)}
     line = drawn_line("ABCABCA", laps, A={"run_on": Range(0, 60)})
     plan = agents.solve(line, "graph").plan
-    holds = [Incident("hold", "T0", "C", 3000)]
-    day = run_checked(plan, *holds, safe_headway=0)
+    patient = replace(STILL, cancel_after=12 * HOUR)
+    day = run_checked(plan, Incident("hold", "T0", "C", 3 * HOUR), conditions=patient)
     assert day.stood_aside
     assert day.cancelled == 0
-    assert day.departures.max() < SIX + 2.5 * HOUR  # long before any train is two hours late
+    assert day.departures.max() < SIX + 7 * HOUR  # long before any train is too late to run
 
 
 def assert_calm_is_the_plan(plan):

@@ -138,9 +138,7 @@ def test_no_dispatcher_sees_the_future(policy, change, monkeypatch):
         listed = [replace(each, until=moment + 1200) for each in listed]
     else:
         delays = first.incidents.dwell_delays(table) + 40 * (first.arrivals > moment)
-        monkeypatch.setattr(
-            "metro_env.Incidents.dwell_delays", lambda s, _: delays * bool(s.delays)
-        )
+        monkeypatch.setattr("metro_env.model.incidents.small_dwell_delays", lambda *_: delays)
     second = run(plan, *listed, policy=policy, delays=3)
     before = [[order for order in day.orders if order.time < moment] for day in (first, second)]
     assert before[0] == before[1] != []
