@@ -120,8 +120,8 @@ PRESETS = {
         {},
         {
             "start_from": "ppo-v0",  # which spares an hour of imitation
-            "steps": 10_000_000,
-            "imitation_share": 0.05,
+            "steps": 8_000_000,
+            "imitation_share": 0.04,
             "families": {"paper": 3.0, "published": 4.0, "irregular": 3.0}
             | dict.fromkeys(("few-vehicles", "circle", "branches", "one-depot"), 2.0)
             | dict.fromkeys(("turnbacks", "small", "tight", "wide", "frequencies"), 1.0)

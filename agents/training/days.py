@@ -20,7 +20,7 @@ _DEMAND_SIGMA = 0.5  # of a log-normal factor on a generated line's demand
 # Shares of the days. A long closure is rare on a real line, but there a dispatcher matters most.
 _NO_INCIDENT_SHARE = 0.15
 _NO_VARIATION_SHARE = 0.15
-_LONG_CLOSURE_SHARE = 0.25
+_LONG_CLOSURE_SHARE = 0.4
 _LONG_CLOSURE = HOUR // 2, 3 * HOUR
 
 

@@ -6,7 +6,7 @@
     HOLD, HOLD_BRIEFLY   put off the vehicle's next departure, to even the gaps
     PULL_IN              send the vehicle to the depot, which must then supply its next train
     SPARE                give a late train a vehicle from the depot; its own vehicle pulls in
-    STAND_ASIDE          give the train up, and its duty; see ``standing_aside``
+    STAND_ASIDE          give the train up, and before a closure all that follow it too
 
 A turn swaps two vehicles' next trains. With the vehicle of A due to run B, and that of C due to
 run the late train D:
@@ -37,6 +37,7 @@ from metro_env.simulator.arrays import (
     TURN,
     Simulator,
 )
+from metro_env.simulator.closures import cut_line
 from metro_env.simulator.event_queue import schedule
 from metro_env.simulator.predictions import (
     can_be_spared,
@@ -83,6 +84,7 @@ def apply_action(sim: Simulator, train: int, action: int, options: Records) -> N
         _swap_vehicles(sim, train, option["other_train"], option["column"])
     elif action == STAND_ASIDE:
         run["ends_here"] = True
+        cut_line(sim, train, int(run["at"]))
         if run["phase"] == STANDING:
             schedule(sim.state, train, sim.state.clock[0]["now"])
 

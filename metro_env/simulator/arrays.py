@@ -210,6 +210,7 @@ LINK_STATE = record(
     last_arrival_planned=np.int32,
     rearmost_train=np.int32,  # the tail of the linked list, or NONE
     running=np.int32,  # the trains in its section
+    cut_at=np.int32,  # when it was closed and a dispatcher gave up a train before it
     waiting_train=np.int32,  # for room there, or NONE
     has_more_waiting=np.bool_,
     first_pending_entry=np.int32,  # into `link_entries`: all before it are in the past
@@ -237,6 +238,7 @@ CLOCK = record(
     next_round=np.int64,  # when the vehicles that stand aside next look for a train
     spares=np.int64,  # pull-outs that the plan does not have
     orders=np.int64,
+    was_cut=np.bool_,  # some link has a `cut_at`
     is_real=np.bool_,  # False in a rollout
 )
 

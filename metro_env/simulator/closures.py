@@ -54,6 +54,39 @@ def closures_in_stretch(sim: Simulator, train: int, column: int) -> tuple[int, i
 
 
 @kernel
+def cut_line(sim: Simulator, train: int, column: int) -> None:
+    """Have every train turn back before the closures in this one's next stretch, from now on."""
+    clock = sim.state.clock[0]
+    while column != sim.state.runs[train]["end"]:
+        call = sim.plan.calls[train, column]
+        if closed_for(sim, call["link_out"]) != NONE:
+            sim.state.links[call["link_out"]]["cut_at"] = clock["now"]
+            clock["was_cut"] = True
+        column = int(call["next_column"])
+        if sim.plan.calls[train, column]["may_reverse"]:
+            break
+
+
+@llvm_inline
+def must_turn_back(sim: Simulator, train: int) -> bool:
+    """Whether a train is at the last place to reverse before a closure that has cut the line."""
+    run = sim.state.runs[train]
+    column = int(run["at"])
+    clock = sim.state.clock[0]
+    if not (clock["was_cut"] and sim.plan.calls[train, column]["may_reverse"]):
+        return False
+    while column != run["end"]:
+        call = sim.plan.calls[train, column]
+        since_cut = clock["now"] - sim.state.links[call["link_out"]]["cut_at"]
+        if closed_for(sim, call["link_out"]) >= since_cut:  # so it is still the same closure
+            return True
+        column = int(call["next_column"])
+        if sim.plan.calls[train, column]["may_reverse"]:
+            break
+    return False
+
+
+@kernel
 def is_way_closed(sim: Simulator, depot: int, site: int, way: int) -> bool:
     """Whether an empty run should not set out, since it is likely to meet a closure.
 

@@ -157,6 +157,7 @@ def _initial_links(compiled: CompiledPlan) -> Records:
     links = np.zeros(len(compiled.links), LINK_STATE)
     links["last_departure"] = LONG_AGO
     links["last_arrival"] = LONG_AGO
+    links["cut_at"] = LONG_AGO
     links["rearmost_train"] = NONE
     links["waiting_train"] = NONE
     links["first_pending_entry"] = first_entries

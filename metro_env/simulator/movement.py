@@ -22,7 +22,7 @@ from metro_env.simulator.arrays import (
     STARTED_BY,
     Simulator,
 )
-from metro_env.simulator.closures import restrictions_on
+from metro_env.simulator.closures import must_turn_back, restrictions_on
 from metro_env.simulator.event_queue import next_event, schedule
 from metro_env.simulator.passenger_queues import alight, board, extra_boarding_time, put_off
 from metro_env.simulator.predictions import dwell_ends
@@ -71,7 +71,9 @@ def advance(sim: Simulator, until: int) -> int:
             if not take_vehicle_aside(sim, train, now):
                 try_pull_out(sim, train, now)
         elif _request_platform(sim, train, now):
-            if call["is_decision_point"] and not run["is_decided"]:
+            if must_turn_back(sim, train):
+                run["ends_here"] = True
+            elif call["is_decision_point"] and not run["is_decided"]:
                 return train
             _try_arrival(sim, train, now)
 
@@ -86,7 +88,7 @@ def _try_departure(sim: Simulator, train: int, now: int) -> bool:
     call = sim.plan.calls[train, run["at"]]
     link = call["link_out"]
     too_late = call["leaves"] + sim.rules[0]["cancel_after"]
-    if run["ends_here"] or now >= too_late:
+    if run["ends_here"] or now >= too_late or must_turn_back(sim, train):
         _give_up_standing(sim, train, now)
         return False
 
