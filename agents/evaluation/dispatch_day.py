@@ -20,6 +20,11 @@ from metro_env.simulator.controllers.compiled import CompiledPolicy, compile_pol
 from metro_env.simulator.controllers.rule import thresholds_for
 from metro_env.simulator.scenario import BadDay
 
+_SHOWN_V0 = (
+    "This dispatcher is shown the observation and the 7 orders of MetroDispatch-v0. "
+    'If it is written for v1, set its attribute environment = "MetroDispatch-v1".'
+)
+
 
 class DispatchedDay(NamedTuple):
     day: Day
@@ -86,7 +91,12 @@ def play_day(policy: Policy, bad_day: BadDay) -> DispatchedDay:
         day = scenario.day_of(run_day(bad_day, compiled, layout), incidents)
         masked_actions = 0
     else:
-        day, masked_actions = _play_in_python(policy, bad_day, layout)
+        try:
+            day, masked_actions = _play_in_python(policy, bad_day, layout)
+        except (IndexError, ValueError) as error:
+            if not hasattr(policy, "environment"):
+                error.add_note(_SHOWN_V0)
+            raise
     seconds = time.perf_counter() - scenario.scoring_seconds - began
     return DispatchedDay(day, seconds, masked_actions)
 

@@ -110,7 +110,8 @@ def _attempt(task: EvaluationTask) -> Attempt:
         policy = task.spec.name_or_object
         result = solve(task.line, policy, time_limit=task.time_limit, seed=task.seed, threads=1)
     except (Exception, SystemExit) as error:  # a user's policy may raise anything
-        return Attempt(None, error=f"{type(error).__name__}: {error}")
+        words = [f"{type(error).__name__}: {error}", *getattr(error, "__notes__", ())]
+        return Attempt(None, error=". ".join(words))
     if result.interrupted:
         raise KeyboardInterrupt  # a solve cut short must not be recorded as the method's answer
     return Attempt(PlanFigures.of(result), result.masked_actions)

@@ -110,6 +110,6 @@ def _print_orders(day: "Day") -> None:
         say(day.in_words(order))
     if len(shown) < len(day.orders):
         say(
-            f"That is {len(shown)} of {len(day.orders)} orders, and none of the holds. "
+            f"That is {len(shown)} of {len(day.orders)} orders. Holds are never listed here. "
             "All are in the page and the JSON that --out writes."
         )

@@ -84,7 +84,7 @@ def command(
         with progress_bar() as show:
 
             def progress(done: int, total: int, scores: Mapping[str, float]) -> None:
-                show(done, total, f"at {scores['steps']:,}, {_scores_in_words(scores)}")
+                show(done, total, f"scored at step {scores['steps']:,}: {_scores_in_words(scores)}")
 
             train(out, settings, resume=resume, progress=progress)
     except KeyboardInterrupt:

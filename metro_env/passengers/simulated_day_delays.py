@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metro_env.arrays import BoolArray, FloatArray, IntArray
+from metro_env.clock import HOUR
 from metro_env.jit.decorators import entry
 from metro_env.model.demand import Arrivals, Demand
 from metro_env.model.plan import Plan
@@ -25,6 +26,8 @@ from metro_env.passengers.full_trains import full_train_figures
 from metro_env.passengers.segments import SegmentTable, build_segments
 
 _NOBODY = 1e-6  # fewer passengers than this are a rounding error
+_SERVICE_BREAK = 2 * HOUR  # with no train
+_AROUND_A_BREAK = HOUR // 2
 
 
 class Crowding(NamedTuple):
@@ -117,6 +120,33 @@ class DayScorer:
         return _sum_journeys(table, is_run, demand.arrivals, len(demand.stations), labels, arrived)
 
 
+def outside_service_breaks(plan: Plan, demand: Demand) -> Demand:
+    """The demand without those who come around a break of hours at either end of their journey.
+
+    Synthetic demand has them wait through the break, as on a branch that runs only at the peaks. A
+    late last train would then seem to save them hours.
+    """
+    line, times = plan.line, plan.timetable
+    sites = np.array([line.station_names.index(name) for name in demand.stations])
+    rides = line.track.ride_times[sites[demand.origins], sites[demand.destinations]]
+    is_kept = np.ones(len(demand.passengers), dtype=bool)
+    for station, site in enumerate(sites):
+        for is_down in True, False:
+            is_own = plan.due_stops & (line.track.sites == site) & (times.down == is_down)[:, None]
+            calls = np.sort(times.arrivals[is_own])
+            for last in np.flatnonzero(np.diff(calls) > _SERVICE_BREAK):
+                begins, ends = calls[last] - _AROUND_A_BREAK, calls[last + 1]
+                for own, after in (demand.origins, 0), (demand.destinations, rides):
+                    is_in_break = (demand.ends + after > begins) & (demand.starts + after < ends)
+                    is_kept &= ~(is_in_break & (own == station))
+    return demand if is_kept.all() or not is_kept.any() else _rows_of(demand, is_kept)
+
+
+def _rows_of(demand: Demand, is_kept: BoolArray) -> Demand:
+    columns = "origins", "destinations", "starts", "ends", "passengers"
+    return replace(demand, **{name: getattr(demand, name)[is_kept] for name in columns})
+
+
 def _served_demand(demand: Demand, table: SegmentTable, is_run: BoolArray) -> Demand:
     """The demand without those who come after their last train."""
     stations = len(demand.stations)
@@ -124,15 +154,7 @@ def _served_demand(demand: Demand, table: SegmentTable, is_run: BoolArray) -> De
     _find_last_trains(table, is_run, Labels.blank(table), last_trains)
     ends = np.minimum(demand.ends, last_trains[demand.origins, demand.destinations])
     passengers = demand.passengers * (ends - demand.starts) / (demand.ends - demand.starts)
-    kept = ends > demand.starts
-    return replace(
-        demand,
-        origins=demand.origins[kept],
-        destinations=demand.destinations[kept],
-        starts=demand.starts[kept],
-        ends=ends[kept],
-        passengers=passengers[kept],
-    )
+    return _rows_of(replace(demand, ends=ends, passengers=passengers), ends > demand.starts)
 
 
 @entry

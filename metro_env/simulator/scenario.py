@@ -29,7 +29,7 @@ from metro_env.model.simulated_day import (
     spare_name,
 )
 from metro_env.model.timetable import OUTSIDE_SPAN, Timetable
-from metro_env.passengers.simulated_day_delays import Crowding, DayScorer
+from metro_env.passengers.simulated_day_delays import Crowding, DayScorer, outside_service_breaks
 from metro_env.planning.vehicle_assignment import assign_vehicles, vehicle_days
 from metro_env.runtime.features import DISPATCH_V1, ObservationLayout
 from metro_env.simulator.arrays import (
@@ -84,8 +84,10 @@ class Scenario:
 
         self._links = link_numbers(link_sections(plan))
         self._compiled_plan = compile_plan(plan, demand, self._vehicles)
-        self._scorer = DayScorer(plan, demand)
-        self._calm_minutes: dict[bool, FloatArray] = {}  # by whether the day has conditions
+        self._demand = demand
+        # These two are made when first needed, by whether the day has conditions.
+        self._scorers: dict[bool, DayScorer] = {}
+        self._calm_minutes: dict[bool, FloatArray] = {}
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Scenario":
         return self  # episodes never change it, so copies of an environment can share it
@@ -116,8 +118,9 @@ class Scenario:
         """Read a finished episode as a ``Day``, and cost it by its passengers' journeys."""
         day = self._unscored_day(episode, incidents)
         began = time.perf_counter()
-        added_minutes, stranded = self._scorer.added_and_stranded(day)
-        crowding = self._scorer.added_crowding(day) if incidents.conditions else Crowding()
+        scorer = self._scorer(incidents.conditions is not None)
+        added_minutes, stranded = scorer.added_and_stranded(day)
+        crowding = scorer.added_crowding(day) if incidents.conditions else Crowding()
         self.scoring_seconds += time.perf_counter() - began
 
         stranded += max(crowding.crowded_out, 0)
@@ -184,6 +187,14 @@ class Scenario:
         for spare in range(1, spares + 1):
             names += [spare_name(depot, spare) for depot in self._depots]
         return names
+
+    def _scorer(self, has_conditions: bool) -> DayScorer:
+        if has_conditions not in self._scorers:
+            demand = self._demand
+            if has_conditions and demand.synthetic:
+                demand = outside_service_breaks(self.plan, demand)
+            self._scorers[has_conditions] = DayScorer(self.plan, demand)
+        return self._scorers[has_conditions]
 
     def _calm_day(self, conditions: Conditions | None) -> FloatArray:
         """The calm day's minutes, which rewards are measured against. It is run only once."""

@@ -1,6 +1,6 @@
 """A simulation as a title, tables and notes, for the terminal and the page alike."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,9 +14,12 @@ from agents.evaluation.results.dispatch_records import (
 )
 from agents.evaluation.statistics import with_interval
 from metro_env.model.conditions import DEFAULT_CONDITIONS, Conditions
+from metro_env.model.journeys import STRANDED_MINUTES
 from metro_env.model.simulated_day import ON_TIME, SPARE_PRICE, WRONG_DEPOT_PRICE, Day
 from metro_env.viz.plots.simulated_days import ValueAndInterval
 from metro_env.viz.report.simulation_page import Table
+
+_NOTABLE_SHARE = 0.1  # of the minutes added, that the price of the stranded must reach for a note
 
 
 class _Column(NamedTuple):
@@ -125,15 +128,34 @@ class SimulationReport:
             )
         if self.conditions == DEFAULT_CONDITIONS and self.synthetic_incidents:
             notes.append("The days vary as in Boston, with incidents as in Toronto.")
-        for name, day in zip(self.names, self.days, strict=False):
-            if self.conditions and not day.recovered:
-                notes.append(f"Under {name}, the service has not recovered when the day ends.")
+        elif self.conditions and self.synthetic_incidents:
+            notes.append("The days and their incidents are drawn from the conditions given.")
+        notes += self._cautions()
         for name, summary in zip(self.names, self.summaries, strict=True):
             if summary.masked_actions:
                 notes.append(f"{name} played {summary.masked_actions} masked actions.")
         for policy, error, count in commonest_errors(self.rows):
             notes.append(f"{policy} failed on {count} days: {error}")
         return notes
+
+    def _cautions(self) -> Iterator[str]:
+        """What the first table could hide, or a reader could mistake."""
+        for name, day in zip(self.names, self.days, strict=False):
+            if self.conditions and not day.recovered:
+                yield f"Under {name}, the service has not recovered when the day ends."
+        is_negative = False
+        for name, summary in zip(self.names, self.summaries, strict=True):
+            minutes, stranded = (
+                summary.estimates[key][0] or 0 for key in ("added_minutes", "stranded")
+            )
+            is_negative |= minutes < 0
+            if stranded >= 1 and STRANDED_MINUTES * stranded > _NOTABLE_SHARE * abs(minutes):
+                yield (
+                    f"Under {name}, {stranded:,.0f} passengers are stranded. The minutes added "
+                    "leave them out, so go by the cost."
+                )
+        if is_negative:
+            yield "Minutes below 0 are quicker journeys than planned, as when trains run early."
 
     def _summary_table(self, title: str, columns: Sequence[_Column]) -> Table:
         heading = "Plan and policy" if len(self.plans) > 1 else "Policy"

@@ -79,6 +79,8 @@ class DelayLog:
             names = listed((name for name, _ in self.unknown_stations.most_common()), 3)
             count = counted(self.unknown_stations.total(), "delay")
             yield f"kept, though at no known station of the line: {count} ({names})"
+            if 2 * self.unknown_stations.total() > len(self.minutes):
+                yield "that is most of them, so these may be another line's rows; check --log-line"
         if not self.has_unit:
             yield "the delays have no unit, and are read as minutes"
 

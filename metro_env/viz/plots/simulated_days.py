@@ -1,7 +1,9 @@
 """Pictures of simulations: a day as it ran, over its plan, and estimates from many days."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from os import PathLike
 
 import numpy as np
@@ -159,16 +161,20 @@ def _incident_layers(day: Day, axis: StationAxis) -> Iterator[Layer]:
 
 
 def _shapes(day: Day, incident: Incident, heights: FloatArray) -> Iterator[FloatArray]:
-    """A box round each section that an incident closes or slows, or a stroke at its train."""
+    """A box round the sections that an incident closes or slows, or a stroke at its train."""
     plan = day.plan
     if incident.between:
         affected = {frozenset(section) for section in incident.sections(plan.line)}
         sites = plan.track.sites
         begins, until = incident.begins, incident.until
-        for low, high in plan.track.links:
-            if {sites[low], sites[high]} in affected:
-                corner_times = [begins, until, until, begins, begins]
-                yield np.column_stack([corner_times, heights[[low, low, high, high, low]]])
+        links = [link for link in plan.track.links if set(sites[list(link)]) in affected]
+        for link in links:
+            for time in begins, until:
+                yield np.column_stack([[time, time], heights[list(link)]])
+        # A line along a station inside the closure would look like a standing train.
+        for column, count in Counter(chain(*links)).items():
+            if count == 1:
+                yield np.array([[begins, heights[column]], [until, heights[column]]])
         return
     train = incident.row(plan.timetable)
     if not day.vehicles[train]:

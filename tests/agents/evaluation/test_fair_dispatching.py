@@ -124,3 +124,19 @@ def test_conditions_decide_the_random_days(plan):
         agents.evaluate(["rule"], conditions=quiet, **V2)
     with pytest.raises(InputError, match="timing_points"):
         agents.simulate(plan, days=2, conditions=replace(quiet, timing_points=("Nowhere",)))
+
+
+def test_a_dispatcher_that_forgot_to_name_v1_is_told_so(plan):
+    simulation = agents.simulate(plan, lambda seen, mask: 7 * mask[7], days=2)
+    assert 'environment = "MetroDispatch-v1"' in simulation.rows[0].error
+
+
+def test_notes_say_what_the_minutes_leave_out(plan):
+    def notes(*listed, **options):
+        day = agents.simulate(plan, incidents=Incidents(listed, **options))
+        return " ".join(report_of(day).notes())
+
+    assert "has not recovered" in notes(closed("C", "D", 0, 12))
+    assert "passengers are stranded" in notes(closed("C", "D", 0, 12))
+    assert "run early" in notes(conditions=replace(STILL, drift=-0.1), delays=1)
+    assert "Under" not in notes(Incident("hold", "D2", "B", 300))

@@ -18,6 +18,7 @@ from metro_env import (
     Incidents,
     NoPlanError,
     Range,
+    day_features,
 )
 from metro_env.generator.railways import DISPATCH_FAMILIES, generate_railway
 from metro_env.simulator.batch import run_day
@@ -82,6 +83,21 @@ def test_each_side_of_a_closure_is_worked_and_the_vehicles_find_their_way_back(p
     assert day.recovered
     assert (day.arrivals[plan.timetable.first_departures > SIX + 5 * HOUR] >= 0).all()
     assert day.cost < run_checked(plan, closed("C", "D", 1, 3)).cost / 2
+
+
+def test_one_order_cuts_the_line_in_its_direction_until_that_closure_ends():
+    def once(observation, mask):
+        is_first = mask[7] and day_features(observation)["is_closed_ahead"] and not given
+        given.extend([1] if is_first else [])
+        return 7 if is_first else 0
+
+    given, once.environment = [], "MetroDispatch-v1"
+    incidents = Incidents((closed("C", "D", 1, 2), closed("C", "D", 4, 4.5)), conditions=STILL)
+    day = agents.simulate(even_plan(crossovers="CD"), once, incidents=incidents).days[0]
+    cut = [each for each in day.stood_aside if each.station in (C, D)]
+    assert len(day.orders) == 1 < len(cut)
+    assert {each.station for each in cut} == {day.orders[0].station}
+    assert max(each.time for each in cut) < SIX + 2 * HOUR
 
 
 def test_with_no_crossover_no_train_turns_short_of_its_terminal():
@@ -158,6 +174,16 @@ def test_the_running_estimate_prices_the_same_lateness_as_the_finished_day():
         day = scenario.day_of(episode, incidents)
         assert episode.sim.state.clock["late_seconds"][0] == round(60 * day.late_minutes) > 0
         assert np.isfinite(estimated_cost(episode))
+
+
+def test_a_late_last_train_before_a_break_saves_no_synthetic_passenger_hours():
+    trains = {f"D{hour}": (range(3), f"{hour}:00") for hour in (6, 7, 8, 9, 16, 17)}
+    trains |= {f"U{hour}": (range(2, -1, -1), f"{hour}:30") for hour in range(6, 18)}
+    plan = agents.solve(drawn_line("ABC", trains), "graph").plan
+    hold = Incident("hold", "D9", "A", 600)
+    assert run_checked(plan, hold, conditions=None).added_minutes < 0
+    assert run_checked(plan, hold).added_minutes >= 0
+    assert run_checked(plan, Incident("hold", "D6", "A", 120)).added_minutes != 0
 
 
 def test_a_full_train_leaves_passengers_behind():
