@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -142,9 +142,10 @@ def outside_service_breaks(plan: Plan, demand: Demand) -> Demand:
     return demand if is_kept.all() or not is_kept.any() else _rows_of(demand, is_kept)
 
 
-def _rows_of(demand: Demand, is_kept: BoolArray) -> Demand:
-    columns = "origins", "destinations", "starts", "ends", "passengers"
-    return replace(demand, **{name: getattr(demand, name)[is_kept] for name in columns})
+def _rows_of(demand: Demand, is_kept: BoolArray, **changed: np.ndarray) -> Demand:
+    names = "origins", "destinations", "starts", "ends", "passengers"
+    columns: dict[str, Any] = {name: getattr(demand, name) for name in names} | changed
+    return replace(demand, **{name: values[is_kept] for name, values in columns.items()})
 
 
 def _served_demand(demand: Demand, table: SegmentTable, is_run: BoolArray) -> Demand:
@@ -154,7 +155,7 @@ def _served_demand(demand: Demand, table: SegmentTable, is_run: BoolArray) -> De
     _find_last_trains(table, is_run, Labels.blank(table), last_trains)
     ends = np.minimum(demand.ends, last_trains[demand.origins, demand.destinations])
     passengers = demand.passengers * (ends - demand.starts) / (demand.ends - demand.starts)
-    return _rows_of(replace(demand, ends=ends, passengers=passengers), ends > demand.starts)
+    return _rows_of(demand, ends > demand.starts, ends=ends, passengers=passengers)
 
 
 @entry
