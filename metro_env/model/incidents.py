@@ -124,5 +124,7 @@ class Incidents:
 
 
 def _station_name(line: Line, name: str) -> str:
+    if name in line.station_names:  # as every random day has it, and far quicker than a search
+        return name
     names = Names("station", dict.fromkeys(line.station_names))
     return names.names[names.find(name)]

@@ -47,10 +47,10 @@ def is_gridlocked(sim: Simulator, train: int) -> bool:
     waiting = train
     for _ in range(len(sim.state.links)):
         waiting = _train_in_the_way(sim, waiting)
-        if waiting == NONE or not sim.state.runs[waiting]["is_blocked"]:
-            return False
         if waiting == train:
             return True
+        if waiting == NONE or not sim.state.runs[waiting]["is_blocked"]:
+            return False
     return False
 
 

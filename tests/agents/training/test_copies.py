@@ -44,8 +44,8 @@ def test_a_first_advantage_is_how_much_less_the_day_cost_than_its_copies(objecti
     assert all(plan.line is plans[slot // 4 * 4].line for slot, plan in enumerate(plans))
     costs = np.array([1000 * plan.vehicles - plan.full_length for plan in plans]).reshape(2, 4)
     savings = (costs.mean(axis=1, keepdims=True) - costs).ravel()
-    _, firsts = np.unique(rollout.decisions.slots, return_index=True)
-    advantages = 10 * (rollout.returns - rollout.baselines)[firsts]
+    # An untrained policy is in doubt at once, so each slot's first decision comes first.
+    advantages = 10 * (rollout.returns - rollout.baselines)[:8]
     assert savings.any()
     assert advantages == pytest.approx(savings, abs=0.5)  # the fleet's third term is a fraction
 

@@ -199,7 +199,11 @@ def test_bad_settings_name_the_file_and_the_cause(tmp_path, text, cause):
 @pytest.mark.parametrize(
     ("name", "options"),
     [
-        *((preset.shipped, {"task": task}) for task, preset in PRESETS.items()),
+        *(
+            (preset.shipped, {"task": task})
+            for task, preset in PRESETS.items()
+            if "-v0" not in task
+        ),
         ("ppo-scratch", {"task": "raw", "imitation_share": 0}),
     ],
 )

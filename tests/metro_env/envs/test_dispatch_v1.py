@@ -130,6 +130,6 @@ def stored_episode():
 
 
 def test_observations_and_rewards_are_as_stored():
-    stored = np.load(DATA / "observation-5" / "dispatch.npz")
+    stored = np.load(DATA / "days" / "observations-5.npz")
     for name, values in stored_episode().items():
         np.testing.assert_allclose(values, stored[name], atol=2e-3)

@@ -236,7 +236,7 @@ def test_a_ring_that_is_full_is_cleared():
     line = drawn_line("ABCABCA", laps, A={"run_on": Range(0, 60)})
     plan = agents.solve(line, "graph").plan
     patient = replace(STILL, cancel_after=12 * HOUR)
-    day = run_checked(plan, Incident("hold", "T0", "C", 3 * HOUR), conditions=patient)
+    day = run_checked(plan, Incident("hold", "T0", "C", 3 * HOUR), conditions=patient, spares=9)
     assert day.stood_aside
     assert day.cancelled == 0
     assert day.departures.max() < SIX + 7 * HOUR  # long before any train is too late to run
