@@ -133,6 +133,7 @@ def recovery() -> str:
         runs=(-12, -10, -8, -6, -3, 0, 4, 8, 12, 20, 30),
         dwells=(-8, -7, -6, -5, -2, 0, 3, 7, 10, 18, 25),
         drift=-0.03,
+        recovery=0,
         pace=0.02,
         spells=0.03,
         incident_rate=0,
