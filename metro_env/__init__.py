@@ -81,21 +81,12 @@ __all__ = [
 Plan._write_file = _save_plan
 
 for _id, _single, _batch in (
-    ("MetroLine-v0", "MetroLineEnv", "MetroLineBatch"),
-    ("MetroShortening-v0", "MetroShorteningEnv", "MetroShorteningBatch"),
-    ("MetroShortening-v1", "MetroShorteningV1", "MetroShorteningV1Batch"),
+    ("MetroLine-v0", "shortening:MetroLineEnv", "vector:MetroLineBatch"),
+    ("MetroShortening-v0", "shortening:MetroShorteningEnv", "vector:MetroShorteningBatch"),
+    ("MetroShortening-v1", "shortening:MetroShorteningV1", "vector:MetroShorteningV1Batch"),
+    ("MetroDispatch-v0", "dispatch:MetroDispatchEnv", "dispatch:MetroDispatchBatch"),
+    ("MetroDispatch-v1", "dispatch:MetroDispatchV1", "dispatch:MetroDispatchV1Batch"),
 ):
     gymnasium.register(
-        _id,
-        entry_point=f"metro_env.envs.shortening:{_single}",
-        vector_entry_point=f"metro_env.envs.vector:{_batch}",
-    )
-for _id, _single, _batch in (
-    ("MetroDispatch-v0", "MetroDispatchEnv", "MetroDispatchBatch"),
-    ("MetroDispatch-v1", "MetroDispatchV1", "MetroDispatchV1Batch"),
-):
-    gymnasium.register(
-        _id,
-        entry_point=f"metro_env.envs.dispatch:{_single}",
-        vector_entry_point=f"metro_env.envs.dispatch:{_batch}",
+        _id, entry_point=f"metro_env.envs.{_single}", vector_entry_point=f"metro_env.envs.{_batch}"
     )

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
-from agents.policies.dispatchers import Follow, Ppo, Rule
+from agents.policies.dispatchers import Follow, Rule
 from agents.policies.episode import play_episode
-from agents.policies.learned import LearnedPolicy
+from agents.policies.learned import LearnedPolicy, Ppo
 from agents.policies.protocol import Policy
 from exact.checker import check_day
 from metro_env.envs.dispatch import ImaginedDispatchEnv, env_for

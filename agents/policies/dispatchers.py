@@ -1,9 +1,7 @@
 """The built-in dispatchers. Each plays ``MetroDispatch-v1``, and in v0 plays as it was released."""
 
-from functools import cached_property
-
 from agents.policies.baselines import Random
-from agents.policies.learned import SHIPPED, LearnedPolicy
+from agents.policies.learned import LearnedPolicy, load_shipped
 from metro_env.arrays import BoolArray
 from metro_env.envs.dispatch import DispatchEnv
 from metro_env.runtime.features import DISPATCH_V0, DISPATCH_V1, Observation, as_dispatch_v1
@@ -49,22 +47,9 @@ class Rollout:
         return int(self._env.regrets().argmin())
 
 
-class Ppo(LearnedPolicy):
-    """The dispatcher named ``ppo``. Given an observation of v0, it plays ``ppo-v0``."""
-
-    def act(self, observation: Observation, mask: BoolArray) -> int:
-        if len(observation) == DISPATCH_V0.size:
-            return self.for_v0.act(observation, mask)
-        return super().act(observation, mask)
-
-    @cached_property
-    def for_v0(self) -> LearnedPolicy:
-        return load_ppo_v0()
-
-
 def load_ppo() -> LearnedPolicy:
-    return Ppo.load(SHIPPED / "ppo-dispatch")
+    return load_shipped("ppo-dispatch")
 
 
 def load_ppo_v0() -> LearnedPolicy:
-    return LearnedPolicy.load(SHIPPED / "ppo-dispatch-v0")
+    return load_shipped("ppo-dispatch-v0")

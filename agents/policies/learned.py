@@ -138,23 +138,26 @@ class LearnedPolicy:
         return memory[0, : len(legal)]
 
 
-class _Ppo(LearnedPolicy):
-    """The policy named ``ppo``. Given an observation of a v0 environment, it plays ``ppo-v0``."""
+class Ppo(LearnedPolicy):
+    """A policy named ``ppo``. Given an observation of a v0 environment, it plays ``ppo-v0``."""
 
     def act(self, observation: Observation, mask: BoolArray) -> int:
-        is_v0 = len(observation) == len(mask) * SHORTENING_V0.features
-        if is_v0:
-            return self._for_v0.act(observation, mask)
+        if len(observation) == len(mask) * self._v0_layout.features + self._v0_layout.day:
+            return self.for_v0.act(observation, mask)
         return super().act(observation, mask)
 
     @cached_property
-    def _for_v0(self) -> LearnedPolicy:
-        return LearnedPolicy.load()
+    def for_v0(self) -> LearnedPolicy:
+        return load_shipped("ppo-dispatch-v0" if self._v0_layout == DISPATCH_V0 else "ppo-v0")
+
+    @property
+    def _v0_layout(self) -> ObservationLayout:
+        return DISPATCH_V0 if self.layout in DISPATCH_LAYOUTS else SHORTENING_V0
 
 
 def load_shipped(name: str) -> LearnedPolicy:
     """A policy whose weights come with the package."""
-    policy_class = _Ppo if name in ("ppo", "ppo-0.2") else LearnedPolicy
+    policy_class = Ppo if name in ("ppo", "ppo-0.2", "ppo-dispatch") else LearnedPolicy
     return policy_class.load(SHIPPED / name)
 
 

@@ -18,10 +18,7 @@ from metro_env.engine.batch import LoadedInstance, PlanningBatch
 from metro_env.envs.sources.base import draw_training_seed
 from metro_env.runtime.batch import BEGIN, SKIP
 from metro_env.runtime.features import Mode, Observation, day_features
-
-# A decision is learned from only if its likeliest action is below this chance. The others, which
-# are most, give hardly any gradient.
-_CERTAIN = 0.98
+from metro_env.runtime.inference import CERTAIN
 
 
 class Decisions(NamedTuple):
@@ -105,7 +102,7 @@ class LineCopies:
         actions = np.full(len(observations), SKIP)
         actions[slots] = (logs + self._rng.gumbel(size=logs.shape)).argmax(axis=1)
 
-        rows = np.flatnonzero(logs.max(axis=1) < np.log(_CERTAIN))
+        rows = np.flatnonzero(logs.max(axis=1) < np.log(CERTAIN))
         kept = slots[rows]
         chosen = actions[kept]
         return Decisions(observations[kept], masks[rows], chosen, logs[rows, chosen]), kept, actions

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from agents.training.pool import LinePool
 from agents.training.settings import Settings
 from metro_env.clock import HOUR
-from metro_env.generator import generate_demand, generate_incidents, generate_line
-from metro_env.generator.railways import DISPATCH_FAMILIES, generate_railway
+from metro_env.generator import Family, generate_demand, generate_incidents, generate_line
+from metro_env.generator.railways import generate_railway
 from metro_env.graph.quick_plan import quick_plan
 from metro_env.model.conditions import Conditions
 from metro_env.model.incidents import Incident, Incidents
@@ -16,6 +17,7 @@ from metro_env.model.line import Line
 from metro_env.simulator.scenario import BadDay, Scenario
 
 _FULL_LENGTH_SHARE = 0.3  # of the plans
+_V0_FULL_LENGTH_SHARE = 0.2
 _DEMAND_SIGMA = 0.5  # of a log-normal factor on a generated line's demand
 # Shares of the days. A long closure is rare on a real line, but there a dispatcher matters most.
 _NO_INCIDENT_SHARE = 0.15
@@ -25,44 +27,26 @@ _LONG_CLOSURE = HOUR // 2, 3 * HOUR
 
 
 class TrainingDays:
-    """An environment's generator, from a seed to a day. With no ``conditions`` it is for v0.
-
-    Planning a line takes longer than a day on it, so each has ``line_uses`` days. Those wait in a
-    pool and are drawn at random, so that the days of a batch differ.
-    """
+    """An environment's generator, from a seed to a day. With no ``conditions`` it is for v0."""
 
     def __init__(
         self, settings: Settings, conditions: Conditions | None, own_lines: Sequence[Line] = ()
     ) -> None:
-        self._settings = settings
         self._conditions = conditions
-        self._own = own_scenarios(own_lines)
-        weights = np.array(list(settings.families.values()))
-        self._shares = weights / weights.sum()
-        self._min_pool = max(1, settings.environments // 2) if settings.line_uses > 1 else 1
-        self._pool: list[Scenario] = []  # one entry for each use that is left
+        self._pool = LinePool(settings, own_scenarios(own_lines), self._new_scenario)
 
     def __call__(self, seed: int) -> BadDay:
         rng = np.random.default_rng([seed, 1])
-        if self._own and rng.random() >= self._settings.generated_share:
-            scenario = self._own[rng.integers(len(self._own))]
-        else:
-            if len(self._pool) < self._min_pool:
-                self._pool += [self._new_scenario(seed, rng)] * self._settings.line_uses
-            scenario = self._pool.pop(rng.integers(len(self._pool)))
+        scenario = self._pool.draw(seed, rng)
         line = scenario.plan.line
         incidents = generate_incidents(line, seed, conditions=self._conditions)
         if self._conditions:
             incidents = _varied(incidents, line, rng)
         return BadDay(scenario, replace(incidents, spares=int(rng.integers(2))))
 
-    def _new_scenario(self, seed: int, rng: np.random.Generator) -> Scenario:
-        settings = self._settings
-        name = list(settings.families)[rng.choice(len(self._shares), p=self._shares)]
-        family = DISPATCH_FAMILIES[name].changed(settings.generator)
-        prefers_fleet = rng.random() < settings.fleet_share
-        objective = settings.objectives[-1] if prefers_fleet else settings.objectives[0]
-        family = replace(family, objective=objective)
+    def _new_scenario(
+        self, seed: int, name: str, family: Family, rng: np.random.Generator
+    ) -> Scenario:
         if self._conditions:
             line = generate_railway(seed, name, family)
             demand = generate_demand(line, seed)
@@ -70,7 +54,8 @@ class TrainingDays:
             line = replace(line, demand=replace(demand, passengers=passengers))
         else:
             line = generate_line(seed, family)
-        return Scenario(quick_plan(line, full_length_only=rng.random() < _FULL_LENGTH_SHARE), seed)
+        share = _FULL_LENGTH_SHARE if self._conditions else _V0_FULL_LENGTH_SHARE
+        return Scenario(quick_plan(line, full_length_only=rng.random() < share), seed)
 
 
 def own_scenarios(lines: Sequence[Line]) -> list[Scenario]:

@@ -1,15 +1,15 @@
 """The lines that a run trains on: generated ones, the user's own, or both."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from agents.training.pool import LinePool
 from agents.training.settings import Settings
 from metro_env.engine.instance import Instance
 from metro_env.errors import InputError, NoPlanError
-from metro_env.generator import FAMILIES, generate_line
+from metro_env.generator import Family, generate_line
 from metro_env.io.line.file import load_line, save_line
 from metro_env.model.line import Line
 from metro_env.planning.objective import with_objective
@@ -18,41 +18,24 @@ _LINES_FOLDER = "lines"  # within a run's folder
 
 
 class TrainingLines:
-    """An environment's generator: from a seed to a line to plan.
-
-    Preparing a generated line takes longer than an episode on it, so each is used ``line_uses``
-    times. The uses wait in a pool and are drawn at random, so that the episodes of a batch differ.
-    """
+    """An environment's generator: from a seed to a line to plan."""
 
     def __init__(self, settings: Settings, own_lines: Sequence[Line] = ()) -> None:
         self._settings = settings
         self._own_lines = own_lines
-        self._families = [FAMILIES[name].changed(settings.generator) for name in settings.families]
-        weights = np.array(list(settings.families.values()))
-        self._shares = weights / weights.sum()
-        self._min_pool = max(1, settings.environments // 2) if settings.line_uses > 1 else 1
         self.begin_stage(ends_alone=False)
 
     def begin_stage(self, *, ends_alone: bool) -> None:
         """Give only lines that are valued in this way from now on."""
         self._ends_alone = ends_alone
-        self._own = [self._instance_of(line) for line in self._own_lines]
-        self._pool: list[Instance] = []  # one entry for each use that is left
+        own = [self._instance_of(line) for line in self._own_lines]
+        self._pool = LinePool(self._settings, own, self._new_line)
 
     def __call__(self, seed: int) -> Instance:
-        rng = np.random.default_rng([seed, 1])
-        if self._own and rng.random() >= self._settings.generated_share:
-            return self._own[rng.integers(len(self._own))]
-        if len(self._pool) < self._min_pool:
-            self._pool += [self._new_line(seed, rng)] * self._settings.line_uses
-        return self._pool.pop(rng.integers(len(self._pool)))
+        return self._pool.draw(seed, np.random.default_rng([seed, 1]))
 
-    def _new_line(self, seed: int, rng: np.random.Generator) -> Instance:
-        settings = self._settings
-        family = self._families[rng.choice(len(self._families), p=self._shares)]
-        prefers_fleet = rng.random() < settings.fleet_share
-        objective = settings.objectives[-1] if prefers_fleet else settings.objectives[0]
-        return self._instance_of(generate_line(seed, replace(family, objective=objective)))
+    def _new_line(self, seed: int, _name: str, family: Family, _: np.random.Generator) -> Instance:
+        return self._instance_of(generate_line(seed, family))
 
     def _instance_of(self, line: Line) -> Instance:
         return Instance(line, ends_alone=self._ends_alone)

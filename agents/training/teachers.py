@@ -102,6 +102,7 @@ class RolloutTeacher:
     _MAX_STAKE = 4.0  # the most that one pair of actions weighs in the loss
     # The seconds that a rollout is scored over. What an order does to a vehicle lasts for hours.
     _HORIZONS = np.array([2 * 3600, 3 * 3600])
+    _V0_HORIZONS = np.array([3 * 3600, 9 * 1800, 6 * 3600])
     _RULE_UNTIL = 0.12  # of the stage: so long the rule plays on, as the learner is still worse
     _MAJOR_LABEL_CHANCE = 0.25  # where more than a hold is legal
     _MINOR_LABEL_CHANCE = 0.07
@@ -121,13 +122,13 @@ class RolloutTeacher:
         lateness = day_features(observations)["line_late"]
         slots = np.flatnonzero(rng.random(len(observations)) * (1 + lateness) < chances)
 
+        conditions = self._days.instance(0).incidents.conditions
         if progress < self._RULE_UNTIL:
-            rollout_policy = compile_policy(
-                thresholds_for(self._days.instance(0).incidents.conditions)
-            )
+            rollout_policy = compile_policy(thresholds_for(conditions))
         else:
             rollout_policy = compile_policy(self._learner.in_numpy().actor)
-        minutes = self._days.rollout_regrets(slots, rollout_policy, self._HORIZONS)
+        horizons = self._HORIZONS if conditions else self._V0_HORIZONS
+        minutes = self._days.rollout_regrets(slots, rollout_policy, horizons)
         regrets = minutes[:, None] / self._MINUTES_PER_UNIT
         return LabelledStates(slots, regrets, advice=probabilities.argmax(axis=1))
 

@@ -164,7 +164,15 @@ class MetroDispatchV1(DispatchEnv):
         reward: Reward = "saving",
         render_mode: str | None = None,
     ) -> None:
-        source = DaySource(line, plan, generator, incidents, spares, as_conditions(conditions))
+        source = DaySource(
+            line,
+            plan,
+            generator,
+            incidents,
+            spares,
+            as_conditions(conditions),
+            replaces_own=conditions is not None,
+        )
         super().__init__(DayBatch(1, _v1_mode(reward)), source, render_mode)
 
 
@@ -225,7 +233,15 @@ class MetroDispatchV1Batch(_DispatchBatch):
         copy: bool = True,
         threads: int | None = None,
     ) -> None:
-        source = DaySource(line, plan, generator, incidents, spares, as_conditions(conditions))
+        source = DaySource(
+            line,
+            plan,
+            generator,
+            incidents,
+            spares,
+            as_conditions(conditions),
+            replaces_own=conditions is not None,
+        )
         super().__init__(
             DayBatch,
             _v1_mode(reward),

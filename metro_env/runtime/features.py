@@ -33,6 +33,9 @@ BIN_SIZES = (8,) * 8 + (24,) * 8  # the next 256, in bins
 # v1 divides by these, so that its features are about 1.
 JUMP_UNIT = 8
 COUNT_UNIT = 4
+# So do the dispatching environments. A demand is in passenger units for each time unit.
+TIME_UNIT = 300  # seconds
+PASSENGER_UNIT = 500
 
 
 def _feature_dtype(*scalars: str, **vectors: int) -> np.dtype[np.void]:

@@ -20,6 +20,10 @@ from metro_env.runtime.features import Observation, ObservationLayout
 
 Weights = Mapping[str, Float32Array]  # as torch names them: "embed.weight", "embed.bias", ...
 
+# PPO learns from a decision only if its likeliest action is below this chance. The others, which
+# are most, give hardly any gradient.
+CERTAIN = 0.98
+
 # The rows of the working memory. From `_FIRST_HIDDEN` on, there is one for each legal action.
 _SCORES, _SHARED, _MEAN, _SCRATCH, _FIRST_HIDDEN = range(5)
 # An activation is given as the least value that it lets through.

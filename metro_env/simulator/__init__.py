@@ -17,7 +17,8 @@ The data
 The railway
     ``event_queue``         which event is next
     ``movement``            the event loop: departures and arrivals
-    ``vehicles``            pull-outs, turnarounds, pull-ins and cancellations
+    ``vehicles``            turnarounds, pull-ins, and asking for a vehicle
+    ``pull_outs``           a depot's answer, and cancellations
     ``track_room``          how many trains a section holds
     ``closures``            what closed sections mean for trains and for empty runs
     ``standing_aside``      giving trains up and taking them up, which is how a cut line is worked
@@ -27,7 +28,8 @@ The dispatcher
     ``predictions``         lateness and gaps, as a control room can foresee them
     ``actions``             what each order does
     ``action_mask``         which orders are on offer
-    ``observation``         the features that a policy sees
+    ``observation``         the features that a policy sees of each order
+    ``scene``               and those that it sees of the train and the line
     ``controllers/``        the policies that run in compiled code
 An episode
     ``step``                from one decision to the next, and a whole day

@@ -10,15 +10,12 @@ import numpy as np
 from metro_env.arrays import Float32Array, FloatArray, IntArray
 from metro_env.jit.decorators import entry_for_threads, llvm_inline, numba_inline
 from metro_env.runtime.features import DISPATCH_V1
+from metro_env.runtime.inference import CERTAIN
 from metro_env.simulator.arrays import DayEpisode, SimulatorState
 from metro_env.simulator.controllers.compiled import CompiledPolicy, score_legal_actions
 from metro_env.simulator.rollout import copy_state
 from metro_env.simulator.running_cost import cost_so_far
 from metro_env.simulator.step import advance_to_decision, give_order
-
-# A decision is sampled only if its likeliest action is below this chance. The others, which are
-# most, would give hardly any gradient.
-_CERTAIN = 0.98
 
 
 class Sampled(NamedTuple):
@@ -67,7 +64,7 @@ def play_branch(
             chances = _chances(policy, branch)
             choice = np.argmax(chances)
             steps += index == 0
-            if index == 0 and chances[choice] < _CERTAIN and in_doubt < len(log.draws):
+            if index == 0 and chances[choice] < CERTAIN and in_doubt < len(log.draws):
                 choice = _drawn(chances, log.draws[in_doubt])
                 log.actions[in_doubt] = policy.legal_actions[choice]
                 for feature in range(len(branch.features)):

@@ -34,22 +34,28 @@ def closed_for(sim: Simulator, link: int) -> int:
 
 
 @kernel
-def closures_in_stretch(sim: Simulator, train: int, column: int) -> tuple[int, int]:
-    """For how long a train's next stretch has been closed: its own way, and the way back.
+def stretch_end(sim: Simulator, train: int, column: int) -> int:
+    """Where a train's next *stretch* ends: at the next place to reverse, or with its run."""
+    while column != sim.state.runs[train]["end"]:
+        column = int(sim.plan.calls[train, column]["next_column"])
+        if sim.plan.calls[train, column]["may_reverse"]:
+            break
+    return column
 
-    A *stretch* reaches to the next station where the train could reverse, or to its end.
-    """
+
+@kernel
+def closures_in_stretch(sim: Simulator, train: int, column: int) -> tuple[int, int]:
+    """For how long a train's next stretch has been closed: its own way, and the way back."""
     ahead = NONE
     back = NONE
-    while column != sim.state.runs[train]["end"]:
+    end = stretch_end(sim, train, column)
+    while column != end:
         call = sim.plan.calls[train, column]
         ahead = max(ahead, closed_for(sim, call["link_out"]))
         opposite = sim.plan.links[call["link_out"]]["opposite"]
         if opposite != NONE:
             back = max(back, closed_for(sim, opposite))
         column = int(call["next_column"])
-        if sim.plan.calls[train, column]["may_reverse"]:
-            break
     return ahead, back
 
 
@@ -57,32 +63,29 @@ def closures_in_stretch(sim: Simulator, train: int, column: int) -> tuple[int, i
 def cut_line(sim: Simulator, train: int, column: int) -> None:
     """Have every train turn back before the closures in this one's next stretch, from now on."""
     clock = sim.state.clock[0]
-    while column != sim.state.runs[train]["end"]:
+    end = stretch_end(sim, train, column)
+    while column != end:
         call = sim.plan.calls[train, column]
         if closed_for(sim, call["link_out"]) != NONE:
             sim.state.links[call["link_out"]]["cut_at"] = clock["now"]
             clock["was_cut"] = True
         column = int(call["next_column"])
-        if sim.plan.calls[train, column]["may_reverse"]:
-            break
 
 
 @llvm_inline
 def must_turn_back(sim: Simulator, train: int) -> bool:
     """Whether a train is at the last place to reverse before a closure that has cut the line."""
-    run = sim.state.runs[train]
-    column = int(run["at"])
+    column = int(sim.state.runs[train]["at"])
     clock = sim.state.clock[0]
     if not (clock["was_cut"] and sim.plan.calls[train, column]["may_reverse"]):
         return False
-    while column != run["end"]:
+    end = stretch_end(sim, train, column)
+    while column != end:
         call = sim.plan.calls[train, column]
         since_cut = clock["now"] - sim.state.links[call["link_out"]]["cut_at"]
         if closed_for(sim, call["link_out"]) >= since_cut:  # so it is still the same closure
             return True
         column = int(call["next_column"])
-        if sim.plan.calls[train, column]["may_reverse"]:
-            break
     return False
 
 

@@ -26,6 +26,7 @@ from metro_env.simulator.closures import must_turn_back, restrictions_on
 from metro_env.simulator.event_queue import next_event, schedule
 from metro_env.simulator.passenger_queues import alight, board, extra_boarding_time, put_off
 from metro_env.simulator.predictions import dwell_ends
+from metro_env.simulator.pull_outs import try_pull_out
 from metro_env.simulator.running_cost import settle_stops
 from metro_env.simulator.standing_aside import give_up, place_vehicles, take_vehicle_aside
 from metro_env.simulator.track_room import (
@@ -40,7 +41,6 @@ from metro_env.simulator.vehicles import (
     needs_track,
     release_vehicle,
     timed_departure,
-    try_pull_out,
 )
 
 

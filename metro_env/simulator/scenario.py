@@ -158,6 +158,7 @@ class Scenario:
         first_vehicles = actual[np.arange(len(starts)), starts, STARTED_BY].tolist()
         surplus = state.depots["vehicles"] - self._planned_night_stock - incidents.spares
         left_aside = np.count_nonzero(state.vehicles["aside_since"] != NONE)
+        assert state.clock["orders"][0] <= len(episode.orders), "the log of orders overflowed"
         orders = episode.orders[: state.clock["orders"][0]].tolist()
         return Day(
             plan=self.plan,

@@ -18,7 +18,7 @@ from metro_env.io.limits import MAX_SPARES
 from metro_env.io.line.file import as_line
 from metro_env.io.plan_file import load_plan
 from metro_env.messages import unknown
-from metro_env.model.conditions import DEFAULT_CONDITIONS, Conditions
+from metro_env.model.conditions import Conditions
 from metro_env.model.incidents import Incidents
 from metro_env.model.line import Line
 from metro_env.model.plan import Plan
@@ -34,7 +34,8 @@ DayGenerator = str | Family | Callable[[int], Generated]
 class DaySource:
     """Draws each episode's plan and its incidents, from those given or else from generators.
 
-    With no ``conditions``, as in v0, ``spares`` is for random days alone.
+    With no ``conditions``, as in v0, ``spares`` is for random days alone. ``replaces_own`` says
+    whether the conditions come before those that given incidents have.
     Raises ``InputError`` for both lines and plans, an empty list, an unknown family, or a number
     of spare vehicles that is out of range.
     """
@@ -49,6 +50,8 @@ class DaySource:
         incidents: IncidentsOrPath | None,
         spares: int | None,
         conditions: Conditions | None,
+        *,
+        replaces_own: bool = True,
     ) -> None:
         if line is not None and plan is not None:
             raise InputError("give lines or plans, but not both")
@@ -63,6 +66,7 @@ class DaySource:
             raise InputError("the list is empty; leave it out to draw generated lines")
         self._spares = spares
         self._conditions = conditions
+        self._replaces_own = replaces_own
         self._incidents = self.prepare_option("incidents", incidents)
 
     def prepare_option(self, name: str, value: Any) -> Any:
@@ -98,7 +102,7 @@ class DaySource:
             return replace(drawn, spares=self._spares or 0)
         if conditions is None:
             return incidents
-        if conditions is DEFAULT_CONDITIONS:  # a day's own come before those
+        if not self._replaces_own:
             conditions = incidents.conditions or conditions
         spares = incidents.spares if self._spares is None else self._spares
         return replace(incidents, spares=spares, conditions=conditions)

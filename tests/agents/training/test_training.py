@@ -199,17 +199,14 @@ def test_bad_settings_name_the_file_and_the_cause(tmp_path, text, cause):
 @pytest.mark.parametrize(
     ("name", "options"),
     [
-        *(
-            (preset.shipped, {"task": task})
-            for task, preset in PRESETS.items()
-            if "-v0" not in task
-        ),
+        *((preset.shipped, {"task": task}) for task, preset in PRESETS.items()),
         ("ppo-scratch", {"task": "raw", "imitation_share": 0}),
     ],
 )
 def test_the_shipped_weights_were_trained_with_the_default_settings(name, options):
     card = json.loads((SHIPPED / name / "policy.json").read_text())
-    trained, default = Settings(**card["settings"]), Settings(**options)
+    default = Settings(**options)
+    trained = Settings(**card["settings"] | {"task": default.task})  # dispatch-v0 had another name
     unused = set() if default.imitation_share else {"sharpening"}
     assert trained.model_dump(exclude=unused) == default.model_dump(exclude=unused)
 
