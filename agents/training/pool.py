@@ -40,7 +40,7 @@ class LinePool(Generic[Prepared]):
 
     def draw(self, seed: int, rng: np.random.Generator) -> Prepared:
         if self._own and rng.random() >= self._settings.generated_share:
-            return self._own[rng.integers(len(self._own))]
+            return self._own[int(rng.integers(len(self._own)))]
         if len(self._uses) < self._min_uses:
             self._uses += [self._new_line(seed, rng)] * self._settings.line_uses
         return self._uses.pop(rng.integers(len(self._uses)))

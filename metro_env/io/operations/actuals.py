@@ -167,9 +167,9 @@ def _stops(table: Table, line: Line, actuals: Actuals) -> Iterator[tuple[int, in
     columns = {name: line.track.columns_of(c) for c, name in enumerate(line.station_names)}
     keys = "scheduled", "train", "station", "parent"
     for row, (scheduled, trip, stop, parent) in enumerate(zip(*map(cells.get, keys), strict=True)):
-        names = (scheduled, trip, folded(scheduled), folded(trip))
+        names = (scheduled, trip, *(folded(_as_id(each)) for each in (scheduled, trip)))
         train = next((trains[name] for name in names if name in trains), None)
-        station = stations.named(stop) or stations.named(parent)
+        station = stations.named(_as_id(stop)) or stations.named(_as_id(parent))
         if train is None:
             actuals.unknown_trips[trip or scheduled or "a blank"] += 1
         elif station is None:
@@ -178,6 +178,12 @@ def _stops(table: Table, line: Line, actuals: Actuals) -> Iterator[tuple[int, in
             yield row, train, own
         else:
             actuals.off_span += 1
+
+
+def _as_id(cell: str) -> str:
+    """A data frame with gaps in a column of whole numbers writes them as ``70059.0``."""
+    whole = cell.removesuffix(".0")
+    return whole if whole.isdigit() else cell
 
 
 def _require_usable(readings: list[_Reading], line: Line, actuals: Actuals) -> None:

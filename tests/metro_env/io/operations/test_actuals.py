@@ -69,6 +69,11 @@ def test_a_train_past_midnight_stays_on_its_service_day(read, after_midnight):
     assert lateness(actuals) == {(0, 1, 1): 10, (0, 1, 2): 30, (1, 0, 1): -60}
 
 
+def test_ids_that_a_data_frame_wrote_as_decimals_are_known(read):
+    line = drawn_line("ABC", {"501": ((0, 1, 2), "06:00")}, B={"stop_ids": {"down": "70059"}})
+    assert lateness(read(PLAIN, "501.0,70059.0,06:05:20,", line=line), line) == {(0, 0, 1): 20}
+
+
 def test_a_circles_station_is_the_listing_that_is_nearest_in_time(read):
     circle = drawn_line("ABCA", {"D1": ((0, 1, 2, 3), "06:00")})
     actuals = read(PLAIN, "D1,A,06:15:40,", "D1,A,,06:00:10", line=circle)
