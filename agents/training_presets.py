@@ -120,9 +120,9 @@ PRESETS = {
         {},
         {
             "start_from": "ppo-v0",  # which spares an hour of imitation
-            "steps": 8_000_000,
-            "imitation_share": 0.04,
-            "families": {"paper": 3.0, "published": 4.0, "irregular": 3.0}
+            "steps": 16_000_000,
+            "imitation_share": 0.02,
+            "families": {"paper": 3.0, "published": 4.0, "irregular": 3.0, "busy": 4.0}
             | dict.fromkeys(("few-vehicles", "circle", "branches", "one-depot"), 2.0)
             | dict.fromkeys(("turnbacks", "small", "tight", "wide", "frequencies"), 1.0)
             | {"large": 0.3},
@@ -135,9 +135,9 @@ PRESETS = {
             "epochs": 1,
             "optimizer": "muon",
             "learning_rate": [8e-4, 0.0],
-            "entropy": [0.0, 0.0],
+            "entropy": [0.03, 0.0],  # or it is soon too sure of some orders to try others
             "validation_suite": "dispatch-validation-v2",
-            "validate_every": 500_000,
+            "validate_every": 1_000_000,
             # These count only with no copies.
             "rollout_steps": 64,
             "gamma": 0.99,

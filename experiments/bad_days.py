@@ -86,8 +86,9 @@ def closure(folder: Path) -> str:
     rows = []
     for name, plan in plans.items():
         policies = "follow", "rule", "ppo"
-        days = agents.simulate(plan, policies, incidents=Incidents((CLOSURE,))).days
-        for policy, day in zip(policies, days, strict=True):
+        closed = agents.simulate(plan, policies, incidents=Incidents((CLOSURE,))).days
+        days = *agents.simulate(plan).days, *closed
+        for policy, day in zip(("a calm day", *policies), days, strict=True):
             gaps = (_longest_gap(day, 9 * HOUR, until) for until in (CLOSURE.until, 13 * HOUR))
             figures = f"{day.added_minutes:,.0f}", f"{day.punctuality:.1%}", day.recovery_minutes
             rows.append([name, policy, *figures, *(f"{gap / 60:.1f}" for gap in gaps)])

@@ -24,6 +24,8 @@ DAYS = 400
 FACTORS = (3.0, 1.8, 1.35)
 _MIN_GAIN = 0.0005  # as a share of the cost
 _THREADS = 2
+# Set free, it puts off cutting the line. That gains 0.2 points, and leaves over 20 minutes' gaps.
+_KEPT = ("min_closed_ahead",)
 
 
 def training_days() -> list[BadDay]:
@@ -52,7 +54,7 @@ def tune(days: list[BadDay], thresholds: Thresholds, factor: float) -> Threshold
         return float(quick_costs(days, tried) @ weights / (followed @ weights))
 
     least = share_left(thresholds)
-    for name in thresholds._fields:
+    for name in (each for each in thresholds._fields if each not in _KEPT):
         before = thresholds
         for step in (factor, 1 / factor):
             while True:

@@ -15,7 +15,7 @@ from agents.training.network import ActionScoringPolicy
 from agents.training.rewards import vehicles_and_trains
 from metro_env.arrays import FloatArray, IntArray
 from metro_env.engine.batch import PlanningBatch
-from metro_env.runtime.features import Observation, day_features
+from metro_env.runtime.features import DISPATCH_V0, Observation, day_features
 from metro_env.simulator.arrays import FOLLOW, HOLD, HOLD_BRIEFLY
 from metro_env.simulator.batch import DayBatch
 from metro_env.simulator.controllers.compiled import compile_policy
@@ -99,10 +99,6 @@ class RolloutTeacher:
     exploration = 0.005
     label_parts = 1
     _MINUTES_PER_UNIT = 200.0  # of the loss
-    _MAX_STAKE = 4.0  # the most that one pair of actions weighs in the loss
-    # The seconds that a rollout is scored over. What an order does to a vehicle lasts for hours.
-    _HORIZONS = np.array([2 * 3600, 3 * 3600])
-    _V0_HORIZONS = np.array([3 * 3600, 9 * 1800, 6 * 3600])
     _RULE_UNTIL = 0.12  # of the stage: so long the rule plays on, as the learner is still worse
     _MAJOR_LABEL_CHANCE = 0.25  # where more than a hold is legal
     _MINOR_LABEL_CHANCE = 0.07
@@ -110,6 +106,10 @@ class RolloutTeacher:
     def __init__(self, days: DayBatch, learner: ActionScoringPolicy) -> None:
         self._days = days
         self._learner = learner
+        is_v0 = days.mode.layout == DISPATCH_V0
+        # The seconds that a rollout is scored over. An order affects a vehicle for hours.
+        self._horizons = 1800 * np.array([6, 9, 12] if is_v0 else [4, 6])
+        self._max_stake = 4.0 if is_v0 else 25.0  # the most that a pair of actions weighs
 
     def label(
         self, observations: Observation, probabilities: FloatArray, progress: float, rng: Generator
@@ -122,13 +122,12 @@ class RolloutTeacher:
         lateness = day_features(observations)["line_late"]
         slots = np.flatnonzero(rng.random(len(observations)) * (1 + lateness) < chances)
 
-        conditions = self._days.instance(0).incidents.conditions
         if progress < self._RULE_UNTIL:
+            conditions = self._days.instance(0).incidents.conditions
             rollout_policy = compile_policy(thresholds_for(conditions))
         else:
             rollout_policy = compile_policy(self._learner.in_numpy().actor)
-        horizons = self._HORIZONS if conditions else self._V0_HORIZONS
-        minutes = self._days.rollout_regrets(slots, rollout_policy, horizons)
+        minutes = self._days.rollout_regrets(slots, rollout_policy, self._horizons)
         regrets = minutes[:, None] / self._MINUTES_PER_UNIT
         return LabelledStates(slots, regrets, advice=probabilities.argmax(axis=1))
 
@@ -140,6 +139,6 @@ class RolloutTeacher:
         regret = regrets[:, 0]
         # At [state, i, j]: how much worse action j is than i, and how far it is preferred to i.
         stakes = regret[:, None, :] - regret[:, :, None]
-        stakes = stakes.nan_to_num(nan=0, posinf=0, neginf=0).clamp(0, self._MAX_STAKE)
+        stakes = stakes.nan_to_num(nan=0, posinf=0, neginf=0).clamp(0, self._max_stake)
         preference = torch.nn.functional.softplus(logits[:, None, :] - logits[:, :, None])
         return (stakes * preference).sum(dim=(1, 2)).mean()

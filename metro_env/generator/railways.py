@@ -30,6 +30,16 @@ DISPATCH_FAMILIES = FAMILIES | {
     "published": _IMPORTED,  # in whole minutes and with no dwells, as most feeds are
     "few-vehicles": replace(_IMPORTED, trains=(60, 180), stations=(5, 18), peak_headway=(360, 900)),
     "circle": replace(_IMPORTED, trains=(100, 400), stations=(8, 28), least_turnaround=(30, 180)),
+    # With no lull and no slack in its dwells, a delay lasts until the dispatcher ends it.
+    "busy": replace(
+        _IMPORTED,
+        trains=(500, 900),
+        stations=(12, 32),
+        peak_headway=(115, 200),
+        least_turnaround=(120, 240),
+        peaks=(1, 2),
+        irregular=False,
+    ),
 }
 
 
@@ -49,15 +59,30 @@ def generate_railway(seed: int, name: str, family: Family | None = None) -> Line
         ),
         capacity=_CAPACITIES[rng.integers(len(_CAPACITIES))],
     )
-    if name == "published":
-        return _in_whole_minutes(line)
-    return _as_circle(line) if name == "circle" else line
+    reshape = {"published": _in_whole_minutes, "circle": _as_circle, "busy": _as_imported}
+    return reshape[name](line) if name in reshape else line
 
 
 def _in_whole_minutes(line: Line) -> Line:
     times = line.timetable
     minutes = np.where(times.departures < 0, times.departures, times.departures // 60 * 60)
     return replace(line, given_timetable=replace(times, arrivals=minutes, departures=minutes))
+
+
+def _as_imported(line: Line) -> Line:
+    """Fix the times, so that no dwell can be cut, and put the depot at the first station."""
+    near, far = line.stations[0].name, line.stations[-1].name
+    access = {near: 0, far: int(line.track.ride_times[0, -1])}
+    return replace(
+        line,
+        stations=tuple(replace(each, run_down={}, run_up={}) for each in line.stations),
+        depots=(Depot("Depot", access, line.depots[0].layover),),
+        dwell=None,
+        periods=(),
+        first_departure={},
+        given_timetable=line.timetable,
+        balanced=True,
+    )
 
 
 def _as_circle(line: Line) -> Line:

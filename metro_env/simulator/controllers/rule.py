@@ -83,7 +83,7 @@ TUNED_THRESHOLDS = Thresholds(
     min_swap_gain=0.0694,
     passed_on_weight=1.06,
     no_vehicle_penalty=14.0,
-    min_spare_saving=1.54,
+    min_spare_saving=1.14,
     min_spare_gain=2.45,
     min_free_vehicles=0.5,
     min_run_on_saving=0.0247,
@@ -98,7 +98,7 @@ TUNED_THRESHOLDS = Thresholds(
     min_closed_ahead=2.03,
     min_closed_back=3.0,
     min_held_up=3.0,
-    min_step_back=3.0,
+    min_step_back=2.22,
     max_step_back_wait=0.833,
 )
 
