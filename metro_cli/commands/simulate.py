@@ -12,6 +12,7 @@ from metro_cli.common.output import note, print_json, progress_bar, say
 from metro_cli.common.valid_plan import LineOption, load_valid_plan
 
 if TYPE_CHECKING:
+    from metro_env.model.line import Line
     from metro_env.model.simulated_day import Day
 
 _MAX_ORDERS_SHOWN = 25
@@ -66,6 +67,8 @@ def command(
     loaded = [load_valid_plan(path, line) for path in plans]
     time_range(loaded[0], shown_hours)  # refuses bad hours before the work begins
     loaded[0] = replace(loaded[0], line=ridership.put_on(loaded[0].line))
+    if line:
+        warn(_left_with_the_old_line(plans[0], loaded[0].line))
     if loaded[0].line.demand and loaded[0].line.demand.estimated:
         warn(["the passengers' figures rest on journeys that are estimated from gate counts"])
     if incidents is None and days is None:
@@ -100,6 +103,21 @@ def command(
         note(f"Wrote {path}")
     if any(row.error for row in simulation.rows):
         raise typer.Exit(1)
+
+
+def _left_with_the_old_line(path: Path, line: "Line") -> list[str]:
+    """Warnings of a ridership or a capacity that the plan's own line has, and this one lacks."""
+    from metro_env import InputError, load_plan
+
+    try:
+        own = load_plan(path).line
+    except InputError:  # it carries no line
+        return []
+    return [
+        f"the plan's own {name} is not used, since --line replaces its line; give --{name} too"
+        for name in ("demand", "capacity")
+        if getattr(own, name) and not getattr(line, name)
+    ]
 
 
 def _print_orders(day: "Day") -> None:

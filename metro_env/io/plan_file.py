@@ -66,7 +66,7 @@ def load_plan(path: str | PathLike[str], line: Line | None = None) -> Plan:
     ``InputError`` if the file is malformed.
     """
     with at(path):
-        data = _parse(read_bytes(Path(path), MAX_FILE_BYTES))
+        data = _parse(read_bytes(Path(path), MAX_FILE_BYTES), Path(path))
         document = validated(_PlanDocument, data)
         if line is None and document.line is None:
             raise InputError("line: the file does not carry its line; give the line as well")
@@ -151,7 +151,7 @@ def _json_value(value: object) -> object:
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
 
 
-def _parse(content: bytes) -> object:
+def _parse(content: bytes, path: Path) -> object:
     # A file lists its trains twice at most: in the plan, and in its line.
     listings = 2 if b'"timetable"' in content else 1
     within_limit(content.count(b'"arrivals"') // listings, MAX_TRAINS, "trains")
@@ -160,6 +160,10 @@ def _parse(content: bytes) -> object:
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
+        if path.suffix.lower() == ".toml":
+            raise InputError(
+                f"this is no plan; if it is a line, first run: metro solve {path} --out plan.json"
+            ) from None
         raise InputError(
             f"not valid JSON ({error}); mend it there, or give a file written by metro solve --out"
         ) from None

@@ -228,8 +228,9 @@ class Day:
         """Describe one of the dispatcher's orders in a line of text."""
         ids = self.plan.timetable.ids
         station = self.plan.line.stations[order.station].name
+        as_planned = " as planned" if order.station == self.plan.ends[order.train] else ""
         words = {
-            "turn": f"ends at {station}, and its vehicle takes {ids[order.other]}",
+            "turn": f"ends at {station}{as_planned}, and its vehicle takes {ids[order.other]}",
             "run on": f"runs on from {station}, where it was to turn",
             "stand aside": f"goes no further than {station}, and its vehicle stands aside",
             "pull in": f"pulls in at {station}",

@@ -1,10 +1,11 @@
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from metro_env import load_incidents
+from metro_env import load_incidents, save_line
 from metro_env.io.incident_file import incident_data
 from tests.helpers.bad_days import SIX, two_vehicles
 from tests.helpers.odd_lines import DATA
@@ -43,6 +44,45 @@ def test_the_page_of_a_day_names_its_incidents(metro):
         assert words in page
     assert code == 0
     assert "<b>" not in page
+
+
+def test_a_line_without_the_plans_passengers_is_warned_of(metro):
+    plan = two_vehicles()
+    save_line(replace(plan.line, demand=None), "bare.toml")
+    replace(plan, line=replace(plan.line, capacity=900)).save("plan.json")
+    code, _, err = metro("simulate", "plan.json", "--line", "bare.toml")
+    assert code == 0
+    assert "own demand is not used" in err
+    assert "own capacity is not used" in err
+    _, _, err = metro("simulate", "plan.json", "--line", "bare.toml", "--capacity", 900)
+    assert "own capacity" not in err
+
+
+def test_a_line_in_place_of_a_plan_is_named_as_one(metro):
+    save_line(two_vehicles().line, "line.toml")
+    code, _, err = metro("simulate", "line.toml")
+    assert code != 0
+    assert "metro solve line.toml" in " ".join(err.split())
+
+
+@pytest.mark.parametrize(("drift", "is_noted"), [(0, False), (0.5, True)])
+def test_a_timetable_that_cannot_be_kept_on_a_quiet_day_is_noted(metro, drift, is_noted):
+    two_vehicles().save("plan.json")
+    Path("slow.toml").write_text(f"format = 1\nincident_rate = 0\ndrift = {drift}")
+    code, out, _ = metro("simulate", "plan.json", "--days", 5, "--conditions", "slow.toml")
+    assert (code, "too little slack" in " ".join(out.split())) == (0, is_noted)
+
+
+def test_the_page_lists_the_vehicles_that_turn_before_a_closure(metro):
+    metro("solve", "shanghai-line8", "--method", "graph", "--out", "plan.json")
+    between = '["Shiguang Road", "Nenjiang Road"]'
+    closure = f'kind = "closure"\nbetween = {between}\nfrom = "9:00"\nuntil = "10:30"'
+    Path("day.toml").write_text(f"format = 1\n[[incidents]]\n{closure}")
+    files = "--out", "day.html", "--out", "day.json"
+    metro("simulate", "plan.json", "--incidents", "day.toml", "-p", "rule", *files)
+    runs = json.loads(Path("day.json").read_text())["trains"]
+    taken_up = sum(run["comes_from"] == "aside" for run in runs)
+    assert Path("day.html").read_text("utf-8").count(" takes up ") == taken_up > 0
 
 
 def test_many_days_go_side_by_side(metro):

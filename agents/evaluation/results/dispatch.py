@@ -189,6 +189,8 @@ def report_of(simulation: Simulation) -> "SimulationReport":
     from agents.evaluation.results.tables import SimulationReport  # it loads Matplotlib
 
     summaries = simulation._summaries(None)
+    quiet = simulation.only(incidents=False)._summaries(None) if simulation.conditions else []
+    on_time = [each.estimates["punctuality"][0] for each in quiet if each.policy == BASELINE]
     return SimulationReport(
         suite=simulation.suite,
         synthetic_demand=simulation.synthetic_demand,
@@ -201,6 +203,7 @@ def report_of(simulation: Simulation) -> "SimulationReport":
         pairs=simulation._pairs(None),
         conditions=simulation.conditions,
         parts=_parts(simulation),
+        quiet_punctuality=min((each for each in on_time if each is not None), default=None),
     )
 
 

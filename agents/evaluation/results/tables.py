@@ -20,6 +20,7 @@ from metro_env.viz.plots.simulated_days import ValueAndInterval
 from metro_env.viz.report.simulation_page import Table
 
 _NOTABLE_SHARE = 0.1  # of the minutes added, that the price of the stranded must reach for a note
+_ADRIFT = 0.5  # on time for a smaller share with no incident, a timetable lacks slack
 
 
 class _Column(NamedTuple):
@@ -79,6 +80,7 @@ class SimulationReport:
     pairs: Sequence[DayPair]
     conditions: Conditions | None
     parts: Mapping[str, Sequence[DaySummary]]  # the summaries of each kind of day or plan
+    quiet_punctuality: float | None  # follow's least, on the days with no incident
 
     def title(self) -> str:
         lines = list(dict.fromkeys(row.line for row in self.rows))
@@ -154,6 +156,12 @@ class SimulationReport:
                     f"Under {name}, {stranded:,.0f} passengers are stranded. The minutes added "
                     "leave them out, so go by the cost."
                 )
+        if self.quiet_punctuality is not None and self.quiet_punctuality < _ADRIFT:
+            yield (
+                f"Even with no incident, follow is only {self.quiet_punctuality:.0%} on time: the "
+                "timetable has too little slack for these conditions. If real trains have a "
+                "margin, raise recovery in a conditions file."
+            )
         if is_negative:
             yield "Minutes below 0 are quicker journeys than planned, as when trains run early."
 

@@ -25,7 +25,7 @@ from metro_env.viz.plots.geometry import Hours, time_range
 from metro_env.viz.plots.station_axis import StationAxis, station_axis_of
 
 _PANEL_SECONDS = 3.3 * 3600  # a delay of two minutes must be seen
-_MAX_PANELS = 6
+_MAX_PANELS = 6  # in all, though each day may have two
 _BEFORE, _AFTER = 1200, 7200  # what is shown around the incidents
 _ORDER_STYLES = {
     "Held by the dispatcher": (("hold", "hold briefly"), marker("o", "ink", 2.6)),
@@ -51,7 +51,7 @@ def save_days(
     Without ``hours``, they show the incidents and their aftermath.
     """
     ranges = [time_range(day.plan, hours) if hours else _incident_window(day) for day in days]
-    windows = panel_windows(ranges, _PANEL_SECONDS, _MAX_PANELS)
+    windows = panel_windows(ranges, _PANEL_SECONDS, max(_MAX_PANELS // len(days), 2))
     with diagram_parts([day.plan for day in days], labels, len(windows), path) as parts:
         for part, day, label in zip(parts, days, labels, strict=True):
             axis = station_axis_of(day.plan)
