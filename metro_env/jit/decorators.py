@@ -32,6 +32,11 @@ def entry_for_threads(function: _Function) -> _Function:
     return cast(_Function, compile_with_cache(function, no_cfunc_wrapper=True, nogil=True))
 
 
+def entry_for_threads_without_allocation(function: _Function) -> _Function:
+    """Compile an entry that is both of those."""
+    return cast(_Function, compile_with_cache(function, nogil=True, **_NO_ALLOCATION))
+
+
 def kernel(function: _Function) -> _Function:
     """Compile a function that only compiled code calls, and that allocates no arrays."""
     return cast(_Function, numba.njit(**_KERNEL)(function))

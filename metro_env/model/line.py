@@ -89,7 +89,7 @@ class Line:
     capacity: int | None = None  # the passengers that a train holds
     minimise: Minimise = "shortened"  # the objective's term after the vehicles
 
-    @property
+    @cached_property
     def station_names(self) -> tuple[str, ...]:
         return tuple(station.name for station in self.stations)
 

@@ -109,7 +109,7 @@ def _spells(times: Timetable, seed: int) -> FloatArray:
 
 def _pick(spread: Spread, bits: np.ndarray) -> IntArray:
     """Whole seconds from a spread."""
-    return _quantiles(tuple(spread))[_steps(bits)]
+    return _quantiles(tuple(spread)).take(_steps(bits))
 
 
 @lru_cache(maxsize=64)

@@ -1,7 +1,7 @@
 """Which actions are on offer at a decision: those that are possible, and could be of use."""
 
 from metro_env.arrays import Records
-from metro_env.jit.decorators import kernel, llvm_inline
+from metro_env.jit.decorators import llvm_inline
 from metro_env.simulator.actions import (
     find_spare,
     find_turn,
@@ -37,7 +37,7 @@ _MIN_STAND_ASIDE_LATENESS = 300
 _ENDLESS_GAP = FAR_FUTURE // 2  # a gap this long means that no train follows
 
 
-@kernel
+@llvm_inline
 def fill_options(sim: Simulator, train: int, options: Records) -> bool:
     """Work out each action's option for a train, and return whether there is a choice.
 

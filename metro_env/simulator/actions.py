@@ -109,7 +109,7 @@ def next_departure(sim: Simulator, train: int) -> tuple[int, int, int]:
     return next_train, start, max(ready, sim.plan.calls[next_train, start]["leaves"])
 
 
-@kernel
+@llvm_inline
 def find_turn(sim: Simulator, train: int, option: Any) -> None:
     """Fill ``option`` with the earliest late train that this vehicle could take from here."""
     plan = sim.plan
@@ -147,7 +147,7 @@ def find_turn(sim: Simulator, train: int, option: Any) -> None:
                 due_before = entry["leaves"]
 
 
-@kernel
+@llvm_inline
 def find_spare(sim: Simulator, train: int, option: Any) -> None:
     """Fill ``option`` with the earliest late train from this one's terminal that a spare helps."""
     plan = sim.plan

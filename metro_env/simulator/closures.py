@@ -33,7 +33,7 @@ def closed_for(sim: Simulator, link: int) -> int:
     return seconds
 
 
-@kernel
+@llvm_inline
 def stretch_end(sim: Simulator, train: int, column: int) -> int:
     """Where a train's next *stretch* ends: at the next place to reverse, or with its run."""
     while column != sim.state.runs[train]["end"]:
@@ -43,7 +43,7 @@ def stretch_end(sim: Simulator, train: int, column: int) -> int:
     return column
 
 
-@kernel
+@llvm_inline
 def closures_in_stretch(sim: Simulator, train: int, column: int) -> tuple[int, int]:
     """For how long a train's next stretch has been closed: its own way, and the way back."""
     ahead = NONE

@@ -5,7 +5,13 @@ from typing import Any
 import numpy as np
 
 from metro_env.arrays import FloatArray, IntArray, Records
-from metro_env.jit.decorators import entry, entry_for_threads, llvm_inline, numba_inline
+from metro_env.jit.decorators import (
+    entry,
+    entry_for_threads,
+    entry_for_threads_without_allocation,
+    llvm_inline,
+    numba_inline,
+)
 from metro_env.runtime.batch import BEGIN, SKIP, clear
 from metro_env.runtime.features import Observation
 from metro_env.simulator.action_mask import fill_options
@@ -87,7 +93,7 @@ def follow_until(sim: Simulator, until: Any) -> None:
         sim.state.runs[train]["is_decided"] = True
 
 
-@entry_for_threads
+@entry_for_threads_without_allocation
 def dispatch_until(episode: DayEpisode, policy: CompiledPolicy, until: int) -> None:
     """Call ``run_until`` from Python."""
     run_until(episode, policy, until)
