@@ -39,7 +39,7 @@ def entry_for_threads_without_allocation(function: _Function) -> _Function:
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that only compiled code calls, and that allocates no arrays."""
-    return cast(_Function, numba.njit(**_KERNEL)(function))
+    return cast(_Function, _for_any_integer(numba.njit(**_KERNEL)(function)))
 
 
 def llvm_inline(function: _Function) -> _Function:
@@ -47,7 +47,7 @@ def llvm_inline(function: _Function) -> _Function:
 
     This suits a small one that is called often, where passing the arrays would cost the most.
     """
-    return cast(_Function, numba.njit(forceinline=True, **_KERNEL)(function))
+    return cast(_Function, _for_any_integer(numba.njit(forceinline=True, **_KERNEL)(function)))
 
 
 def numba_inline(function: _Function) -> _Function:
@@ -57,3 +57,18 @@ def numba_inline(function: _Function) -> _Function:
     the levels below it optimized again.
     """
     return cast(_Function, numba.njit(inline="always")(function))
+
+
+def _for_any_integer(compiled: Any) -> Any:
+    """Have a kernel compiled once, and not again for each width of integer and each constant."""
+    if numba.config.DISABLE_JIT:
+        return compiled
+    template_for = compiled.get_call_template
+
+    def widened(kind: Any) -> Any:
+        if isinstance(kind, numba.types.Integer) and kind.signed:
+            return numba.types.int64
+        return numba.types.boolean if isinstance(kind, numba.types.Boolean) else kind
+
+    compiled.get_call_template = lambda args, named: template_for(tuple(map(widened, args)), named)
+    return compiled
