@@ -62,7 +62,7 @@ def test_copies_learn_a_line_from_its_true_cost(tmp_path):
 
 
 def test_a_policy_that_is_sure_of_everything_is_left_as_it_is(tmp_path, monkeypatch):
-    monkeypatch.setattr("agents.training.copies._CERTAIN", 1e-9)
+    monkeypatch.setattr("agents.training.copies.CERTAIN", 1e-9)
     settings = Settings(
         task="raw",
         start_from="ppo-raw",
