@@ -43,6 +43,14 @@ def as_conditions(given: ConditionsOrPath | None) -> Conditions:
     return given if isinstance(given, Conditions) else load_conditions(given)
 
 
+def _v1_source(
+    days: tuple[Lines | None, Plans | None, DayGenerator, IncidentsOrPath | None, int | None],
+    conditions: ConditionsOrPath | None,
+) -> DaySource:
+    """Conditions that are given come before a day's own, and those before the default ones."""
+    return DaySource(*days, as_conditions(conditions), replaces_own=conditions is not None)
+
+
 class DispatchEnv(EpisodeEnv[DayBatch]):
     """What both versions do. They stop at a turnback, a crossover or a terminal, if need be."""
 
@@ -164,15 +172,7 @@ class MetroDispatchV1(DispatchEnv):
         reward: Reward = "saving",
         render_mode: str | None = None,
     ) -> None:
-        source = DaySource(
-            line,
-            plan,
-            generator,
-            incidents,
-            spares,
-            as_conditions(conditions),
-            replaces_own=conditions is not None,
-        )
+        source = _v1_source((line, plan, generator, incidents, spares), conditions)
         super().__init__(DayBatch(1, _v1_mode(reward)), source, render_mode)
 
 
@@ -233,15 +233,7 @@ class MetroDispatchV1Batch(_DispatchBatch):
         copy: bool = True,
         threads: int | None = None,
     ) -> None:
-        source = DaySource(
-            line,
-            plan,
-            generator,
-            incidents,
-            spares,
-            as_conditions(conditions),
-            replaces_own=conditions is not None,
-        )
+        source = _v1_source((line, plan, generator, incidents, spares), conditions)
         super().__init__(
             DayBatch,
             _v1_mode(reward),
